@@ -1,0 +1,195 @@
+"""Alternate between the users, the band and the matrix until the fit stops moving."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..antennas import AntennaArray
+from ..calibration import Calibration
+from ..checks import Array
+from ..linalg import TINY, hermitian, power, to_db
+from ..slopes import ramps
+from ..sounding import Sounding, SoundingError
+from .delays import Delays
+from .matrix import MatrixFit
+from .reduction import first_look, reduce_sounding
+from .ripple import Envelopes
+from .start import Start, find_start
+from .users import UserFit, final_responses
+
+_MAX_ROUNDS = 40
+_SEARCH_AGAIN = (4, 8)  # rounds
+_SETTLED = 0.1  # a step below this share of the expected error ends the fit
+_PATIENCE = 8  # so do this many rounds that gain less than 1 dB together
+
+
+def estimate_joint(
+    soundings: Sequence[Sounding], array: AntennaArray, importance: Sequence[float] | None = None
+) -> Calibration:
+    """Fit `soundings`, oldest first. `importance` weighs them, 1 each by default."""
+    band = np.unique(np.concatenate([sounding.subcarriers for sounding in soundings]))
+    starts = [
+        find_start(*first_look(sounding), sounding.subcarriers, sounding.subcarriers - band.mean())
+        for sounding in soundings
+    ]
+    live = np.flatnonzero(np.all([start.live_antennas for start in starts], axis=0))
+    fits = []
+    for i, sounding in enumerate(soundings):
+        users = np.flatnonzero(starts[i].live_users)
+        if len(live) < len(users):
+            raise SoundingError(
+                f"sounding has {len(users)} users but only {len(live)} live antennas; "
+                "check the antennas' cables, or sound with fewer users"
+            )
+        data = reduce_sounding(sounding, users, live)
+        weight = importance[i] if importance else 1.0
+        fits.append(UserFit(data, users, sounding.subcarriers, band, weight))
+
+    fit = _JointFit(fits, max(starts, key=lambda start: start.strength), array, live, band)
+    fit.improve()
+    errors = [fit.matrix.error]
+    while fit.improve() > _SETTLED and fit.rounds < _MAX_ROUNDS:
+        errors.append(fit.matrix.error)
+        if len(errors) > _PATIENCE and errors[-1] > 0.8 * errors[-_PATIENCE]:
+            break
+    return fit.calibration(soundings[-1])
+
+
+class _JointFit:
+    """B on subcarrier f is diag(rows[f]) matrix.B diag(columns[f]), for the live antennas."""
+
+    def __init__(
+        self, fits: list[UserFit], start: Start, array: AntennaArray, live: Array, band: Array
+    ) -> None:
+        self.fits, self.array, self.live, self.band = fits, array, live, band
+        self.offsets = band - band.mean()
+        self.rounds = 0
+        gains = start.antenna_gains[live]
+        self.matrix = self._new_matrix(gains / _gauge(gains))
+        self.delays = Delays(start.antenna_slopes[live], array.distances[np.ix_(live, live)])
+        self.ripple = Envelopes(self.offsets, len(live))
+        self._set_responses()
+
+    def improve(self) -> float:
+        """Run one round. Return the step that B took, as a share of its expected error."""
+        self._update_users()
+        old_matrix, old_responses = self.matrix.B, self.rows * self.columns
+        if len(self.band) > 1 and len(self.live) > 1:
+            self._update_band()
+            self._set_responses()
+        self._update_matrix()
+        self.rounds += 1
+        step = power(self.matrix.B - old_matrix).sum()
+        step += power(self.rows * self.columns - old_responses).mean() * len(self.live)
+        return float(step / max(self.matrix.error, TINY))
+
+    def _new_matrix(self, gains: Array) -> MatrixFit:
+        array, both = self.array, np.ix_(self.live, self.live)
+        scattering = None if array.scattering is None else array.scattering[both]
+        return MatrixFit(gains, array.positions[self.live], array.distances[both], scattering)
+
+    def _set_responses(self) -> None:
+        """Share each antenna's delay and ripple between its row and its column of B."""
+        ripple = self.ripple.values / self.ripple.values.mean(axis=0)
+        self.rows = ramps(self.offsets, self.delays.rows) * np.abs(ripple) ** 0.5
+        self.columns = ripple * ramps(self.offsets, self.delays.total) / self.rows
+
+    def _update_users(self) -> None:
+        freedom = self.matrix.freedom + self.ripple.freedom + self.delays.freedom
+        spent = min(freedom / sum(fit.data.downlink.size for fit in self.fits), 0.9)
+        for fit in self.fits:
+            fit.update(self.rows, self.matrix.B, self.columns, spent, ripple=self.rounds > 0)
+
+    def _update_band(self) -> None:
+        model = self._weighted_model()
+        if not self.rounds:
+            self.delays.search(*model, self.matrix)
+            return
+        # With few users the first search can miss, its diagonal slopes being still rough.
+        if self.rounds in _SEARCH_AGAIN and self.delays.search(*model, self.matrix):
+            self.matrix = self._new_matrix(np.diagonal(self.matrix.B))
+            return
+        moved = self.delays.refine(*model, self.matrix)
+        # Delays that are not fitted yet can pass for ripple, so ripple waits for them.
+        if moved < 1 or self.rounds >= _PATIENCE - 2 or self.ripple.freedom:
+            self._update_ripple()
+
+    def _update_ripple(self) -> None:
+        pull = np.zeros(self.columns.shape, complex)
+        precision = np.zeros(self.columns.shape)
+        for fit in self.fits:
+            weights = fit.weights[:, None]
+            pull[fit.places] += (weights @ (fit.model.conj() * fit.residual))[:, 0]
+            precision[fit.places] += (weights @ power(fit.model))[:, 0]
+        current = self.rows * self.columns * ramps(self.offsets, -self.delays.total)
+        size = np.maximum(power(current), TINY)
+        self.ripple.fit(current * (precision + pull) / size, precision / size)
+
+    def _update_matrix(self) -> None:
+        gram = np.zeros_like(self.matrix.B)
+        matched = np.zeros_like(gram)
+        for fit in self.fits:
+            drive = fit.drive(self.rows).reshape(-1, len(gram))
+            target = fit.weighted(fit.model + fit.residual, self.columns).reshape(drive.shape)
+            left = hermitian(drive)
+            gram += left @ drive
+            matched += left @ target
+        self.matrix.update(gram, matched)
+
+    def _weighted_model(self) -> tuple[Array, Array, Array]:
+        """Return drive, residual and offsets, with the soundings stacked as more subcarriers."""
+        users = max(len(fit.users) for fit in self.fits)
+
+        def stack(parts: list[Array]) -> Array:
+            if len(parts) == 1:
+                return parts[0]
+            return np.concatenate(
+                [np.pad(p, [(0, 0), (0, users - p.shape[1]), (0, 0)]) for p in parts]
+            )
+
+        return (
+            stack([fit.drive(self.rows) for fit in self.fits]),
+            stack([fit.weighted(fit.residual, self.columns) for fit in self.fits]),
+            np.concatenate([fit.offsets for fit in self.fits]),
+        )
+
+    def calibration(self, last: Sounding) -> Calibration:
+        self._update_users()
+        B, heard = self.matrix.B, self.fits[-1].users
+        responses, error = final_responses(self.fits, self.band)
+        error += self.matrix.error / power(B).sum()
+        error += self.delays.error + self.ripple.ripple_error.mean()
+        if not error < 0.5:
+            raise SoundingError(
+                "sounding holds only noise: the echo does not match the pilot; check that the "
+                "users hear the pilot and echo its conjugate, and that the pilot is the one sent"
+            )
+
+        _, antennas, users = last.uplink.shape
+        count, gauge = len(self.band), _gauge(np.diagonal(B))
+        user_response = np.zeros((count, users), complex)
+        user_response[:, heard] = responses * gauge
+        matrix = np.zeros((antennas, antennas), complex)
+        matrix[np.ix_(self.live, self.live)] = B / gauge
+        rows, columns = np.ones((2, count, antennas), complex)
+        rows[:, self.live], columns[:, self.live] = self.rows, self.columns
+        # Keep the sounding's order, on which precoding_matrix relies by default.
+        order = self.fits[-1].places if len(last.subcarriers) == count else np.arange(count)
+        return Calibration(
+            self.array,
+            self.band[order],
+            user_response[order],
+            matrix[None],
+            np.zeros(count),
+            rows[order],
+            columns[order],
+            method="joint",
+            predicted_error_db=to_db(error),
+            dead_antennas=np.setdiff1d(np.arange(antennas), self.live).tolist(),
+            silent_users=np.setdiff1d(np.arange(users), heard).tolist(),
+        )
+
+
+def _gauge(gains: Array) -> complex:
+    """(cA, B / c) fits as well as (A, B). Return the c that brings B's diagonal nearest to one."""
+    return np.exp(1j * np.angle(gains.sum())) * max(np.sqrt(power(gains).mean()), TINY)

@@ -1,0 +1,76 @@
+"""A calibration that follows a link from one sounding to the next."""
+
+from dataclasses import replace
+
+from . import checks, pilots
+from .calibration import Calibration
+from .checks import Array
+from .estimate import estimate, method_options
+from .joint import estimate_joint, first_look
+from .link import Link
+from .metrics import matrix_distance
+from .sounding import Sounding
+
+_CHANCE = 3  # two fits of the same hardware differ by less than this many expected errors
+_DRIFT = 3e-4  # or by this, which forgetting can follow
+_JUMP = 0.02
+
+
+class Tracker:
+    """Fits the last `memory` soundings as one, the oldest at about a third of the newest's weight.
+
+    It starts afresh when a sounding disagrees with them. The paper's method has no memory.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        method: str = "joint",
+        memory: int = 8,
+        sparsity: float | None = None,
+        iterations: int | None = None,
+        group: int | None = None,
+    ) -> None:
+        self.link = link
+        self._method, self._memory = method, checks.integer("memory", memory, 1, 100)
+        self._options = method_options(method, sparsity, iterations, group)
+        self.settings = {"method": method, "memory": self._memory, **self._options}
+        self._history: list[Sounding] = []
+        self._current: Calibration | None = None
+        self.jumped = False  # whether the last sounding found the phases changed
+
+    def reset(self) -> None:
+        self._history, self._current = [], None
+
+    def add(self, frame: Array, center_freq: float | None = None) -> Calibration:
+        """Take in an uplink frame that ends in an echo. A SoundingError changes nothing."""
+        link = self.link
+        # The paper's fit is unbiased with an LMMSE estimate; the joint one allows for the noise.
+        uplink = pilots.read_uplink(link, frame).scaled(
+            "ls" if self._method == "joint" else "lmmse"
+        )
+        sounding = pilots.read_sounding(link, frame, uplink)
+        if self._method == "joint":
+            calibration = self._fit_with_history(sounding)
+        else:
+            first_look(sounding)  # refuses pure noise, which the paper's method would fit
+            calibration = estimate(sounding, link.array, self._method, **self._options)
+        return replace(
+            calibration,
+            center_freq=center_freq or link.center_freq,
+            subcarrier_spacing=link.samp_rate / link.fft_len,
+        )
+
+    def _fit_with_history(self, sounding: Sounding) -> Calibration:
+        fit, old = estimate_joint([sounding], self.link.array), self._current
+        history, distance = [sounding], 0.0
+        if old is not None and old.dead_antennas == fit.dead_antennas:
+            distance = matrix_distance(old, fit)
+            expected = sum(10 ** ((c.predicted_error_db or 0) / 10) for c in (old, fit))
+            if distance < _CHANCE * expected + _DRIFT:
+                history, distance = [*self._history, sounding][-self._memory :], 0.0
+        if len(history) > 1:
+            importance = [(1 - 1 / self._memory) ** age for age in reversed(range(len(history)))]
+            fit = estimate_joint(history, self.link.array, importance)
+        self._history, self._current, self.jumped = history, fit, distance > _JUMP
+        return fit
