@@ -1,0 +1,1 @@
+"""Models of hardware, propagation and radios: the only code that knows the truth."""
