@@ -1,0 +1,1 @@
+"""Thin GNU Radio wrappers around the core, one block a file."""

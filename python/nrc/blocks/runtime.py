@@ -1,0 +1,112 @@
+"""What Python blocks need round them: staying alive, sharing the cores, and failing loudly."""
+
+import inspect
+import math
+import threading
+import time
+import weakref
+from functools import cache
+from typing import Any
+
+from gnuradio import gr
+from threadpoolctl import ThreadpoolController
+
+_immortal: list[Any] = []
+_blocks: "weakref.WeakSet[Any]" = weakref.WeakSet()
+_lock = threading.Lock()
+
+
+class KeptAlive:
+    """GNU Radio holds no reference to a Python block, so one that only `connect` knows is freed.
+
+    `connect` calls `to_basic_block`. That is where the block joins the flowgraph that is
+    connecting it, to be freed with it. Under a user's own hierarchical block, which could be
+    collected itself, it lives for good.
+    """
+
+    def to_basic_block(self) -> Any:
+        frame, owner = inspect.currentframe(), None
+        for _ in range(3):
+            frame = frame.f_back if frame else None
+            caller = (
+                frame.f_locals.get("self") if frame and "self" in frame.f_code.co_varnames else None
+            )
+            if isinstance(caller, gr.hier_block2):
+                owner = caller
+                break
+        if owner is not self:
+            lasting = isinstance(owner, gr.top_block | KeptAlive)
+            keeper = vars(owner).setdefault("_nrc_blocks", []) if lasting else _immortal
+            if self not in keeper:
+                keeper.append(self)
+        inner = vars(self).get("gateway") or vars(self)["_impl"]
+        return inner.to_basic_block()
+
+
+class _BlasLimit:
+    """One BLAS thread while any block runs: the scheduler has a thread for each block already."""
+
+    def __init__(self) -> None:
+        self._controller = ThreadpoolController()
+        self._running = 0
+
+    def enter(self) -> None:
+        with _lock:
+            self._running += 1
+            if self._running == 1:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+
+    def leave(self) -> None:
+        with _lock:
+            self._running -= 1
+            if self._running == 0:
+                self._limit.restore_original_limits()
+
+
+blas_limit = cache(_BlasLimit)
+
+
+def register(block: Any) -> None:
+    with _lock:
+        _blocks.add(block)
+
+
+def live_blocks() -> list[Any]:
+    with _lock:
+        return list(_blocks)
+
+
+def run(
+    flowgraph: gr.top_block, timeout: float | None = None, max_noutput_items: int = 10_000_000
+) -> None:
+    """Run a flowgraph to its end, as its own `run` does, but raise what went wrong in a block.
+
+    Raises TimeoutError after `timeout` seconds. The flowgraph is stopped in every case.
+    """
+    flowgraph.start(max_noutput_items)
+    names = {
+        end.rpartition(":")[0]
+        for edge in flowgraph.edge_list().split("\n")
+        for end in edge.split("->")
+    }
+    ours = [block for block in live_blocks() if block.alias() in names]
+    waiter = threading.Thread(
+        target=gr.top_block_wait_unlocked, args=[flowgraph._impl], daemon=True
+    )
+    waiter.start()
+    deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+    try:
+        while waiter.is_alive() and time.monotonic() < deadline and not any(b.error for b in ours):
+            waiter.join(0.05)
+    except KeyboardInterrupt:
+        flowgraph.stop()
+        waiter.join(1)  # a calibration under way cannot be interrupted
+        raise
+    overdue = waiter.is_alive()
+    flowgraph.stop()
+    waiter.join()
+    for block in ours:
+        if block.error:
+            raise block.error
+    if overdue:
+        raise TimeoutError(f"the flowgraph did not end within {timeout} s")

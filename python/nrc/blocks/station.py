@@ -1,0 +1,81 @@
+"""The base of the two hierarchical blocks."""
+
+import threading
+import weakref
+from collections import Counter
+from collections.abc import Callable
+
+from gnuradio import gr
+
+from .base import Block
+from .radio_receiver import RadioReceiver
+from .runtime import KeptAlive
+
+_stations: "weakref.WeakSet[Station]" = weakref.WeakSet()
+_lock = threading.Lock()
+
+
+class Station(KeptAlive, gr.hier_block2):
+    """Blocks between a radio's source and sink, with one status port for them all."""
+
+    def __init__(
+        self,
+        receiver: RadioReceiver,
+        transmitter: Block,
+        inputs: gr.io_signature,
+        outputs: gr.io_signature,
+    ) -> None:
+        gr.hier_block2.__init__(self, type(self).__name__, inputs, outputs)
+        self._receiver, self._transmitter = receiver, transmitter
+        self._feeds: dict[Block, list[tuple[Block, int, int]]] = {receiver: []}
+        # A hierarchical block's message output can have only one block behind it.
+        self.message_port_register_hier_out("status")
+        self.msg_connect(receiver, "status", self, "status")
+        self._forward("async_msgs", receiver)
+        for port in range(len(receiver._consumed)):
+            self.connect((self, port), (receiver, port))
+        for port in range(len(transmitter._produced)):
+            self.connect((transmitter, port), (self, port))
+        with _lock:
+            _stations.add(self)
+
+    @property
+    def events(self) -> Counter[str]:
+        """How often each status event has happened."""
+        return self._receiver.events
+
+    def _forward(self, port: str, block: Block) -> None:
+        self.message_port_register_hier_in(port)
+        self.msg_connect(self, port, block, port)
+
+    def _join(
+        self, source: Block, sink: Block, output: int = 0, input: int = 0, ports: int = 1
+    ) -> None:
+        """Connect inner blocks. Calls go from upstream to downstream, which `settled` relies on."""
+        feeds = self._feeds.pop(sink, [])
+        for i in range(ports):
+            self.connect((source, output + i), (sink, input + i))
+            feeds.append((source, output + i, input + i))
+        self._feeds[sink] = feeds
+        sink._reporter = self._receiver._reporter
+
+    def _settled(self, received: int, on_progress: Callable[[], None]) -> bool:
+        """Whether all that follows from the first `received` samples has been sent.
+
+        Upstream blocks are checked first, so that work cannot slip behind the check.
+        """
+        for block in self._feeds:
+            block._on_progress = on_progress
+        if self._receiver._consumed[0] < received:
+            return False
+        return all(
+            all(source._produced[i] == block._consumed[j] for source, i, j in feeds)
+            and not block._busy
+            for block, feeds in self._feeds.items()
+        )
+
+
+def stations_behind(source: str) -> list[Station]:
+    """Return the running stations whose stream is tagged by the block of that alias."""
+    with _lock:
+        return [s for s in _stations if s._receiver._source == source and s._receiver._running]

@@ -1,0 +1,1 @@
+"""Headless flowgraphs, ready to call from Python."""
