@@ -1,78 +1,64 @@
 """Over-the-air reciprocity calibration for TDD antenna arrays."""
 
-from .blocks.base_station import base_station
-from .blocks.beacon_receiver import beacon_receiver
-from .blocks.downlink_channel import downlink_channel
-from .blocks.equalizer import equalizer
-from .blocks.estimator import estimator
-from .blocks.link_monitor import link_monitor
-from .blocks.messages import from_pmt, to_pmt
-from .blocks.ofdm_demodulator import ofdm_demodulator
-from .blocks.ofdm_modulator import ofdm_modulator
-from .blocks.payload_decoder import payload_decoder
-from .blocks.payload_encoder import payload_encoder
-from .blocks.pilot_transmitter import pilot_transmitter
-from .blocks.precoder import precoder
-from .blocks.runtime import run
-from .blocks.sounding_recorder import sounding_recorder
-from .blocks.ue_echo import ue_echo
-from .blocks.uplink_channel import uplink_channel
-from .blocks.uplink_receiver import uplink_receiver
-from .blocks.user_equipment import user_equipment
-from .blocks.virtual_radio import VirtualRadio
-from .blocks.virtual_sink import virtual_sink
-from .blocks.virtual_source import virtual_source
-from .core.antennas import AntennaArray
-from .core.calibration import Calibration
-from .core.detection import find_bursts
-from .core.estimate import estimate
-from .core.link import Link
-from .core.metrics import calibration_error_db
-from .core.precoding import precoding_matrix
-from .core.rivals import argos, neighbour_ls
-from .core.sounding import Sounding, SoundingError
-from .files.arrays import load_array
-from .sim.channel import ChannelModel
-from .sim.hardware import Hardware
+from importlib import import_module as _import_module
+from typing import Any as _Any
 
 __version__ = "1.0.0"
 
-__all__ = [
-    "AntennaArray",
-    "Calibration",
-    "ChannelModel",
-    "Hardware",
-    "Link",
-    "Sounding",
-    "SoundingError",
-    "VirtualRadio",
-    "argos",
+# Names load on first use, so that `gr_nrc doctor` runs where GNU Radio is broken, and a study's
+# workers need no GNU Radio at all.
+_BLOCKS = (
     "base_station",
     "beacon_receiver",
-    "calibration_error_db",
     "downlink_channel",
     "equalizer",
-    "estimate",
     "estimator",
-    "find_bursts",
-    "from_pmt",
     "link_monitor",
-    "load_array",
-    "neighbour_ls",
     "ofdm_demodulator",
     "ofdm_modulator",
     "payload_decoder",
     "payload_encoder",
     "pilot_transmitter",
     "precoder",
-    "precoding_matrix",
-    "run",
     "sounding_recorder",
-    "to_pmt",
     "ue_echo",
     "uplink_channel",
     "uplink_receiver",
     "user_equipment",
     "virtual_sink",
     "virtual_source",
-]
+)
+_HOMES = {name: f"blocks.{name}" for name in _BLOCKS} | {
+    "AntennaArray": "core.antennas",
+    "Calibration": "core.calibration",
+    "ChannelModel": "sim.channel",
+    "Hardware": "sim.hardware",
+    "Link": "core.link",
+    "Sounding": "core.sounding",
+    "SoundingError": "core.sounding",
+    "VirtualRadio": "blocks.virtual_radio",
+    "argos": "core.rivals",
+    "calibration_error_db": "core.metrics",
+    "compare_on_radios": "flowgraphs.radio_link",
+    "compare_on_symbols": "flowgraphs.symbol_link",
+    "estimate": "core.estimate",
+    "find_bursts": "core.detection",
+    "from_pmt": "blocks.messages",
+    "load_array": "files.arrays",
+    "neighbour_ls": "core.rivals",
+    "precoding_matrix": "core.precoding",
+    "run": "blocks.runtime",
+    "to_pmt": "blocks.messages",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

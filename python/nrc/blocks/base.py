@@ -1,5 +1,6 @@
 """The base of every block: queued output of any size, status reports, and no silent failure."""
 
+import contextlib
 import functools
 import logging
 import threading
@@ -11,7 +12,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..core import checks
+from ..core import blas, checks
 from ..core.checks import Array
 from ..core.link import Link
 from . import runtime, tags
@@ -73,7 +74,7 @@ class Block(runtime.KeptAlive, gr.basic_block):
         self._room: list[Array] = []
         self._busy = self._running = self._finished = False
         self._on_progress: Callable[[], None] | None = None
-        self._blas = runtime.blas_limit()
+        self._while_running = contextlib.ExitStack()
         runtime.register(self)
 
     @property
@@ -143,14 +144,14 @@ class Block(runtime.KeptAlive, gr.basic_block):
     def start(self) -> bool:
         self._consumed = [self.nitems_read(port) for port in range(len(self._consumed))]
         self._produced = [self.nitems_written(port) for port in range(len(self._produced))]
-        self._blas.enter()
+        # The scheduler has a thread for each block already.
+        self._while_running.enter_context(blas.one_thread())
         self._running = True
         return True
 
     def stop(self) -> bool:
-        if self._running:
-            self._running = False
-            self._blas.leave()
+        self._running = False
+        self._while_running.close()
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

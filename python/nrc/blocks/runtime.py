@@ -1,15 +1,13 @@
-"""What Python blocks need round them: staying alive, sharing the cores, and failing loudly."""
+"""What Python blocks need round them: staying alive, and failing loudly."""
 
 import inspect
 import math
 import threading
 import time
 import weakref
-from functools import cache
 from typing import Any
 
 from gnuradio import gr
-from threadpoolctl import ThreadpoolController
 
 _immortal: list[Any] = []
 _blocks: "weakref.WeakSet[Any]" = weakref.WeakSet()
@@ -41,29 +39,6 @@ class KeptAlive:
                 keeper.append(self)
         inner = vars(self).get("gateway") or vars(self)["_impl"]
         return inner.to_basic_block()
-
-
-class _BlasLimit:
-    """One BLAS thread while any block runs: the scheduler has a thread for each block already."""
-
-    def __init__(self) -> None:
-        self._controller = ThreadpoolController()
-        self._running = 0
-
-    def enter(self) -> None:
-        with _lock:
-            self._running += 1
-            if self._running == 1:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-
-    def leave(self) -> None:
-        with _lock:
-            self._running -= 1
-            if self._running == 0:
-                self._limit.restore_original_limits()
-
-
-blas_limit = cache(_BlasLimit)
 
 
 def register(block: Any) -> None:

@@ -7,11 +7,15 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from ..core import checks
+from ..core.archive import PathLike
 from ..core.checks import Array
 from ..core.link import Link
 from ..sim.air import Air
 from ..sim.hardware import Hardware
+from ..sim.propagation import captures_for
 from .station import stations_behind
 
 _PATIENCE = 2.0  # seconds without progress, after which time moves on regardless
@@ -39,6 +43,8 @@ class VirtualRadio:
         pace: at most this many simulated seconds in a real one, which stations in other
             processes need. 0 sets no limit while a station is in this process, and else is 1.
         faults: arguments for `inject`, one tuple for each fault.
+        channels: measured channels in place of `taps`, as for `ChannelModel`. The seed picks one
+            capture.
     """
 
     def __init__(
@@ -55,12 +61,19 @@ class VirtualRadio:
         duration: float = 0.0,
         pace: float = 0.0,
         faults: Iterable[Sequence[Any]] = (),
+        channels: ArrayLike | PathLike | None = None,
         seed: int = 0,
     ) -> None:
         checks.instance("link", link, Link)
         self.link = link
         hardware = Hardware(random_phases=True, max_delay=2) if hardware is None else hardware
-        self._air = Air(link, hardware, taps, snr_db, path_gain_db, max_offset, drift, bits, seed)
+        captures = captures_for(link, channels)
+        channel = (
+            None if captures is None else captures[checks.integer("seed", seed, 0) % len(captures)]
+        )
+        self._air = Air(
+            link, hardware, taps, snr_db, path_gain_db, max_offset, drift, bits, seed, channel
+        )
         self._step = max(round(checks.number("latency", latency, 0, 1) * link.samp_rate), 16)
         self._end = round(checks.number("duration", duration, 0) * link.samp_rate)
         self._pace = checks.number("pace", pace, 0)

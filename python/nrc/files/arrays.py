@@ -31,6 +31,12 @@ def load_array(
         array = AntennaArray.rectangular(int(shape[1]), int(shape[2]), spacing)
     else:
         raise ValueError(f"the array must be a grid of rows x columns, such as 10x10, not {grid!r}")
+    return with_touchstone(array, touchstone, frequency)
+
+
+def with_touchstone(
+    array: AntennaArray, touchstone: PathLike, frequency: float | None
+) -> AntennaArray:
     if not touchstone:
         return array
     scattering = read_scattering(touchstone, frequency)

@@ -1,5 +1,6 @@
 """Received soundings as SigMF recordings: one capture each, with the link in the metadata."""
 
+import contextlib
 import dataclasses
 import json
 import os
@@ -12,8 +13,11 @@ import numpy as np
 from ..core import checks, ofdm
 from ..core.antennas import AntennaArray
 from ..core.archive import PathLike, atomic_write
+from ..core.calibration import Calibration
 from ..core.checks import Array
 from ..core.link import Link
+from ..core.sounding import SoundingError
+from ..core.tracking import Tracker
 
 VERSION = 1
 SUFFIXES = (".sigmf-meta", ".sigmf-data")
@@ -114,6 +118,7 @@ class Recording:
         try:
             self.link = _restore(info["nrc:link"])
             self.settings = dict(info["nrc:estimator"])
+            Tracker(self.link, **self.settings)
             self._captures = [dict(capture) for capture in metadata["captures"]]
             if (info["core:datatype"], info["core:num_channels"]) != (
                 "cf32_le",
@@ -132,7 +137,23 @@ class Recording:
                 "soundings; copy it again"
             )
 
-    def __iter__(self) -> Iterator[tuple[Array, float | None, bool]]:
+    def replay(self, link: Link, **settings: Any) -> Calibration:
+        """Return the last calibration that an estimator makes of it, by default the live one."""
+        if settings.get("method", self.settings.get("method")) == self.settings.get("method"):
+            settings = self.settings | settings
+        tracker, calibration = Tracker(link, **settings), None
+        for frame, center_freq, reset in self._soundings():
+            if reset:
+                tracker.reset()
+            with contextlib.suppress(SoundingError):
+                calibration = tracker.add(frame, center_freq)
+        if calibration is None:
+            raise SoundingError(
+                f"{self._data} holds only noise; check that the users echo the pilot"
+            )
+        return calibration
+
+    def _soundings(self) -> Iterator[tuple[Array, float | None, bool]]:
         """Yield each uplink frame, its centre frequency, and whether the estimator was reset."""
         center_freq = None
         with open(self._data, "rb") as file:
@@ -140,6 +161,8 @@ class Recording:
                 # A recorder that was killed leaves soundings beyond those that it described.
                 capture = self._captures[i] if i < len(self._captures) else {}
                 center_freq = capture.get("core:frequency", center_freq)
+                if center_freq is not None:
+                    checks.positive(f"core:frequency of sounding {i}", center_freq)
                 samples = np.fromfile(file, _SAMPLE, self._shape[0] * self._shape[1])
                 if not checks.bounded(samples):
                     raise ValueError(f"{self._data} holds NaN or infinity in sounding {i}")

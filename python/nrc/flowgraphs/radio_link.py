@@ -43,8 +43,10 @@ class RadioLink(gr.top_block):
             FrameSink(link, link.users),
             [FrameSink(link, 1) for _ in self.users],
         )
+        self.sources = {}
         for user, station in [(None, self.base), *enumerate(self.users)]:
             source, sink = virtual_source(radio, user), virtual_sink(radio, user)
+            self.sources[user] = source
             for port in range(link.antennas if user is None else 1):
                 self.connect((source, port), (station, port))
                 self.connect((station, port), (sink, port))

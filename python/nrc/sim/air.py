@@ -90,6 +90,7 @@ class Air:
         drift: float,
         bits: int,
         seed: int,
+        channel: Array | None,
     ) -> None:
         self.link, self.now = link, 0
         checks.size("a frame on the air", (link.antennas, link.users, 2 * link.frame_len))
@@ -97,7 +98,9 @@ class Air:
             np.random.default_rng, np.random.SeedSequence(checks.integer("seed", seed, 0)).spawn(3)
         )
         self._front_ends = FrontEnds(hardware, link.array, link.users, layout)
-        self._paths = Multipath(layout, taps, link.antennas, link.users)
+        self._paths = Multipath.rayleigh(layout, taps, link)
+        if channel is not None:
+            self._paths = Multipath.fitted(channel, link)
         self._gain = checks.decibels("path_gain_db", path_gain_db)
         in_band = self._gain * 10 ** (-link.backoff_db / 10) / checks.decibels("snr_db", snr_db)
         self._noise_level = math.sqrt(in_band * link.fft_len / len(link.subcarriers) / 2)

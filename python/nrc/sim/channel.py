@@ -1,7 +1,5 @@
 """A seeded channel on subcarrier symbols, the same for every block that shares it."""
 
-import os
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,11 +8,10 @@ from ..core.archive import PathLike
 from ..core.checks import Array
 from ..core.link import Link
 from ..core.sounding import Sounding
-from ..files.channels import read_channels
 from .hardware import FrontEnds, Hardware, complex_normal
-from .propagation import Multipath, normalise_captures
+from .propagation import Multipath, captures_for
 
-_HARDWARE, _FADING, _DOWNLINK_NOISE, _UPLINK_NOISE, _OFFSETS = range(5)
+_HARDWARE, _FADING, _DOWNLINK_NOISE, _UPLINK_NOISE, _OFFSETS, _MEASUREMENT_NOISE = range(6)
 
 
 class ChannelModel:
@@ -49,16 +46,7 @@ class ChannelModel:
         if len(gains) not in (1, link.users):
             raise ValueError(f"user_gains_db must be one number, or {link.users}: one a user")
         self._amplitudes = np.sqrt([checks.decibels("user_gains_db", gain) for gain in gains])
-        self._captures = None
-        if isinstance(channels, str | os.PathLike):
-            channels = read_channels(channels) if channels else None
-        if channels is not None:
-            self._captures = normalise_captures(channels)[..., : link.users]
-            if self._captures.shape[1:] != self._shape:
-                raise ValueError(
-                    "channels has {} subcarriers, {} antennas and {} users, but the link has "
-                    "{}, {} and {}; make them agree".format(*self._captures.shape[1:], *self._shape)
-                )
+        self._captures = captures_for(link, channels)
         self.front_ends = FrontEnds(
             Hardware() if hardware is None else hardware,
             link.array,
@@ -73,7 +61,7 @@ class ChannelModel:
         if self._captures is not None:
             channel = self._captures[frame % len(self._captures)]
         elif self._taps:
-            paths = Multipath(rng, self._taps, *self._shape[1:])
+            paths = Multipath.rayleigh(rng, self._taps, self.link)
             channel = paths.response(self.link.subcarriers / self.link.fft_len)
         else:
             channel = complex_normal(rng, self._shape)
@@ -123,6 +111,18 @@ class ChannelModel:
         return pilots.read_sounding(
             link, received, uplink, link.echo_gain * 10 ** (pilot_snr_db / 20)
         )
+
+    def measure(self, snr_db: float = 80.0) -> Array:
+        """Return the antenna-to-antenna measurements, (F, N, N), that the rival methods take.
+
+        `snr_db` is that of the mean path from an antenna to its nearest neighbour.
+        """
+        link = self.link
+        paths = self.front_ends.between_antennas(link.subcarriers, link.fft_len)
+        nearest = np.argsort(link.array.distances, axis=0)[min(1, link.antennas - 1)]
+        level = np.mean(np.abs(paths[:, nearest, np.arange(link.antennas)]) ** 2)
+        noise = level / checks.decibels("snr_db", snr_db)
+        return paths + complex_normal(self._rng(_MEASUREMENT_NOISE), paths.shape, noise)
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *stream])

@@ -93,7 +93,7 @@ class FrontEnds:
         count = len(array)
         scattering = dipole_scattering(array) if array.scattering is None else array.scattering
         reflect_tx, reflect_rx = complex_normal(rng, (2, count), 10 ** (hardware.coupling_db / 10))
-        self.scattering = scattering
+        self.scattering, self._switch = scattering, reflect_tx - reflect_rx
         self.coupling_tx = np.linalg.inv(np.eye(count) - reflect_tx[:, None] * scattering)
         self.coupling_rx = np.linalg.inv(np.eye(count) - scattering * reflect_rx)
         self.antenna_tx, self.antenna_rx = (
@@ -107,6 +107,14 @@ class FrontEnds:
         """Return the responses of antenna_tx, antenna_rx, user_tx and user_rx."""
         banks = (self.antenna_tx, self.antenna_rx, self.user_tx, self.user_rx)
         return [bank.response(frequencies, band) for bank in banks]
+
+    def between_antennas(self, subcarriers: Array, fft_len: int) -> Array:
+        """Return (F, receiver, sender), with one antenna transmitting and all others receiving."""
+        L_t, L_r, _, _ = self.responses(subcarriers / fft_len, bandwidth(subcarriers, fft_len))
+        paths = self.coupling_rx @ self.scattering
+        # Switching the sender's own reflection is a change of rank one, which scales its column.
+        paths = paths / (1 - self._switch * np.diagonal(paths)) * (1 - np.eye(len(paths)))
+        return L_r[..., None] * paths * L_t[:, None]
 
     def truth(self, subcarriers: Array, fft_len: int) -> Calibration:
         """A = F_r F_t^-1 and B = ((L_r M_r)^T)^-1 M_t L_t."""

@@ -1,26 +1,65 @@
 """Reciprocal propagation, at unit mean power."""
 
+import os
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.archive import PathLike
 from ..core.checks import Array
 from ..core.linalg import power
+from ..core.link import Link
+from ..core.slopes import ramps
+from ..files.channels import read_channels
 from .hardware import complex_normal
 
 
+@dataclass
 class Multipath:
-    """Rayleigh taps one sample apart, each 3 dB below the last, between N antennas and K users."""
+    """Paths between N antennas and K users: `gains`, (path, N, K), at `delays` in samples."""
 
-    def __init__(self, rng: np.random.Generator, taps: int, antennas: int, users: int) -> None:
+    gains: Array
+    delays: Array
+
+    @classmethod
+    def rayleigh(cls, rng: np.random.Generator, taps: int, link: Link) -> "Multipath":
+        """Taps one sample apart, each 3 dB below the last."""
         profile = 0.5 ** np.arange(checks.integer("taps", taps, 1, 256))
-        self.taps = complex_normal(rng, (len(profile), antennas, users))
-        self.taps *= np.sqrt(profile / profile.sum())[:, None, None]
+        gains = complex_normal(rng, (len(profile), link.antennas, link.users))
+        return cls(gains * np.sqrt(profile / profile.sum())[:, None, None], np.arange(len(profile)))
+
+    @classmethod
+    def fitted(cls, channel: Array, link: Link) -> "Multipath":
+        """The paths within a quarter of the prefix that best give a measured (F, N, K)."""
+        carriers, gaps = link.subcarriers, np.diff(link.subcarriers)
+        # The capture's own timing is no part of the channel.
+        steps = (channel[1:] * channel[:-1].conj())[gaps == 1].sum(axis=(0, 1))
+        centred = channel * ramps(carriers, -np.angle(steps))[:, None]
+        delays = np.arange(-(link.cp_len // 4), link.cp_len // 4 + 1)
+        basis = ramps(carriers, -2 * np.pi * delays / link.fft_len)
+        return cls(np.tensordot(np.linalg.pinv(basis, 0.05), centred, 1), delays)
 
     def response(self, frequencies: Array) -> Array:
         """Return (frequency, N, K), for frequencies in cycles a sample."""
-        turns = np.outer(frequencies, np.arange(len(self.taps)))
-        return np.tensordot(np.exp(-2j * np.pi * turns), self.taps, 1)
+        return np.tensordot(ramps(frequencies, -2 * np.pi * self.delays), self.gains, 1)
+
+
+def captures_for(link: Link, channels: ArrayLike | PathLike | None) -> Array | None:
+    """Read measured channels if need be, and fit them to the link. No path means none."""
+    if isinstance(channels, str | os.PathLike):
+        channels = read_channels(channels) if channels else None
+    if channels is None:
+        return None
+    captures = normalise_captures(channels)[..., : link.users]
+    wanted = (len(link.subcarriers), link.antennas, link.users)
+    if captures.shape[1:] != wanted:
+        raise ValueError(
+            "channels has {} subcarriers, {} antennas and {} users, but the link has "
+            "{}, {} and {}; make them agree".format(*captures.shape[1:], *wanted)
+        )
+    return captures
 
 
 def normalise_captures(channels: ArrayLike) -> Array:

@@ -1,0 +1,1 @@
+"""Monte Carlo evaluations: the paper's, and what it leaves out."""

@@ -33,7 +33,8 @@ def find_start(uplink: Array, downlink: Array, subcarriers: Array, offsets: Arra
     # Users come first: the antennas' phases and slopes cancel between any two of them.
     turns = ramps(offsets, _relative_slopes(products, subcarriers, offsets, loudness))
     pairs = (products @ hermitian(products)) * turns.conj()[..., None] * turns[:, None]
-    by_user = turns * np.linalg.eigh(pairs.sum(axis=0) * (1 - np.eye(users)))[1][:, -1]
+    # Noise agrees with itself too, so the diagonal only breaks the tie when one user is left.
+    by_user = turns * np.linalg.eigh(pairs.sum(axis=0) * (1 - 0.999 * np.eye(users)))[1][:, -1]
     for _ in range(2):
         series = (by_user.conj()[:, None] @ products)[:, 0]
         slopes = _cautious_slopes(series, subcarriers, offsets)

@@ -1,0 +1,1 @@
+"""Pictures, drawn straight to files so that no display is needed."""
