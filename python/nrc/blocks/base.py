@@ -1,11 +1,13 @@
 """The base of every block: queued output of any size, status reports, and no silent failure."""
 
 import contextlib
+import ctypes
 import functools
 import logging
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,16 @@ from ..core.checks import Array
 from ..core.link import Link
 from . import runtime, tags
 from .messages import to_pmt
+from .tags import Tag
 
 _DONE, _PRODUCED = -1, -2  # gr.WORK_DONE and gr.WORK_CALLED_PRODUCE, which Python cannot return
+_BATCH = 2**19  # items, over all ports
+_PAGES = 8192  # items; GNU Radio warns of a buffer that is not whole pages
 _MAX_BUFFER = 2**23
 _STATUS = pmt.intern("status")
+_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 _log = logging.getLogger("gnuradio.nrc")
 
 
@@ -63,15 +71,15 @@ class Block(runtime.KeptAlive, gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.message_port_register_out(_STATUS)
         for port in range(len(outputs)):
-            # Whole frames move in one call. The size is whole pages, or GNU Radio warns.
-            self.set_min_output_buffer(
-                port, min(-(-4 * frame_len // 8192) * 8192 + 8192, _MAX_BUFFER)
-            )
+            self.set_min_output_buffer(port, _buffer_len(frame_len, len(outputs)))
+        self._turn: contextlib.AbstractContextManager = contextlib.nullcontext()
         self._name = name
+        self._kinds = [[np.dtype(kind).str for kind in kinds] for kinds in (inputs, outputs)]
         self._reporter = Reporter(self.gateway)
         self._queues: list[deque[tuple[Array, dict[str, Any]]]] = [deque() for _ in outputs]
         self._consumed, self._produced = [0] * len(inputs), [0] * len(outputs)
         self._room: list[Array] = []
+        self._decoded: dict[int, tuple[int, dict[int, list[Tag]]]] = {}
         self._busy = self._running = self._finished = False
         self._on_progress: Callable[[], None] | None = None
         self._while_running = contextlib.ExitStack()
@@ -97,13 +105,19 @@ class Block(runtime.KeptAlive, gr.basic_block):
         self._consumed[port] += count
         self.gateway.consume(port, count)
 
-    def _tags(self, port: int, count: int) -> dict[int, list[Any]]:
+    def _tags(self, port: int, count: int) -> dict[int, list[Tag]]:
         """Return the tags on the next `count` items, by their place among them, in order."""
         start = self._consumed[port]
-        found: dict[int, list[Any]] = {}
-        for tag in self.gateway.get_tags_in_window(port, 0, count):
-            found.setdefault(tag.offset - start, []).append(tag)
-        return dict(sorted(found.items()))
+        # Decoding a tag is slow, and input often waits through several calls.
+        seen, known = self._decoded.get(port, (start, {}))
+        known = {offset: here for offset, here in known.items() if offset >= start}
+        if start + count > seen:
+            for tag in self.gateway.get_tags_in_window(port, max(seen - start, 0), count):
+                key = tag.key
+                name = pmt.symbol_to_string(key) if pmt.is_symbol(key) else ""
+                known.setdefault(tag.offset, []).append(Tag(name, tag.value, tag.srcid))
+        self._decoded[port] = max(seen, start + count), known
+        return {offset - start: known[offset] for offset in sorted(known) if offset < start + count}
 
     def _emit(self, port: int, items: Array, labels: dict[str, Any] | None = None) -> None:
         """Queue items, with tags on the first."""
@@ -143,6 +157,7 @@ class Block(runtime.KeptAlive, gr.basic_block):
 
     def start(self) -> bool:
         self._consumed = [self.nitems_read(port) for port in range(len(self._consumed))]
+        self._decoded = {}
         self._produced = [self.nitems_written(port) for port in range(len(self._produced))]
         # The scheduler has a thread for each block already.
         self._while_running.enter_context(blas.one_thread())
@@ -163,11 +178,19 @@ class Block(runtime.KeptAlive, gr.basic_block):
             needed[ports[(noutput_items.bit_length() - 1) % len(ports)]] = 1
         return needed
 
+    def handle_general_work(self, room: int, counts: list[int], inputs: list, outputs: list) -> int:
+        """GNU Radio's own makes a class for each port at each call, which costs more than a frame."""
+        ins, outs = self._kinds
+        return self.general_work(
+            list(map(_view, inputs, ins, counts)),
+            list(map(_view, outputs, outs, [room] * len(outs))),
+        )
+
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
         self._busy, self._room = True, output_items
         try:
             if not self.error:
-                with np.errstate(all="ignore"):
+                with self._turn, np.errstate(all="ignore"):
                     self._busy = self._work(input_items)
         except Exception as error:  # left to the scheduler, it would hang the flowgraph
             self._fail(error)
@@ -181,7 +204,7 @@ class Block(runtime.KeptAlive, gr.basic_block):
         sent = self._flush()
         while not any(self._queues):
             # Hand large output on at once; small frames are worth a batch.
-            if sent > 2048 or self._finished:
+            if sent > _BATCH or self._finished:
                 return True
             self._absorb(inputs)
             if not self._step():
@@ -214,6 +237,17 @@ class Block(runtime.KeptAlive, gr.basic_block):
                 gateway.produce(port, done)
                 total += done
         return total
+
+
+def _buffer_len(frame_len: int, ports: int) -> int:
+    """Room for a whole frame in each call, or a batch of small ones. A call gets half a buffer."""
+    items = max(2 * frame_len, min(16 * frame_len, 2 * _BATCH // ports))
+    return min(items // _PAGES * _PAGES + 2 * _PAGES, _MAX_BUFFER)
+
+
+def _view(capsule: Any, kind: str, count: int) -> Array:
+    layout = {"data": (_address(capsule, None), False), "typestr": kind, "shape": (count,)}
+    return np.asarray(SimpleNamespace(__array_interface__=layout | {"version": 3}))
 
 
 def guarded(handler: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:

@@ -1,5 +1,6 @@
 """The base station's reading of the uplink."""
 
+import contextlib
 import os
 import queue
 import threading
@@ -20,8 +21,9 @@ from . import calibrations, tags
 from .base import checked_link, guarded
 from .frames import Frame, FrameBlock, symbols_of
 from .messages import number_from_pmt, to_pmt
+from .tracker_process import TrackerProcess
 
-_BACKLOG = 4  # soundings that may wait for the background thread
+_BACKLOG = 2  # soundings that may wait to be fitted in the background
 _CALIBRATION = pmt.intern("calibration")
 
 
@@ -37,7 +39,7 @@ class estimator(FrameBlock):
         method, sparsity, iterations, group: as for `nrc.estimate`.
         memory: how many soundings the joint method fits as one.
         channel_estimator: "lmmse" or "ls".
-        background: calibrate on another thread, so that frames never wait. The frame at which a
+        background: calibrate in another process, so that frames never wait. The frame at which a
             calibration takes effect then varies from run to run.
         calibration: one to start from, or its file.
         save_path: a file that each new calibration replaces.
@@ -94,6 +96,7 @@ class estimator(FrameBlock):
 
     def start(self) -> bool:
         if self._background:
+            self._jobs = queue.Queue()
             self._worker = threading.Thread(target=self._serve, name="nrc calibration", daemon=True)
             self._worker.start()
         return super().start()
@@ -111,7 +114,7 @@ class estimator(FrameBlock):
             self.reset()
         if len(frame.data) == self.link.uplink_symbols(True):
             if not self._background:
-                self._calibrate(frame, self._era)
+                self._calibrate(self._tracker, frame, self._era)
             elif self._jobs.qsize() < _BACKLOG:
                 self._jobs.put((frame, self._era))
             else:
@@ -143,30 +146,27 @@ class estimator(FrameBlock):
         self._emit_frame(channel, frame.number, labels)
 
     def _serve(self) -> None:
-        while job := self._jobs.get():
-            try:
-                with np.errstate(all="ignore"):
-                    self._calibrate(*job)
-            except Exception as error:
-                self._fail(error)
-            self._jobs.task_done()
-        self._jobs.task_done()
+        try:
+            with contextlib.closing(TrackerProcess(self._tracker)) as tracker:
+                while job := self._jobs.get():
+                    self._calibrate(tracker, *job)
+                    self._jobs.task_done()
+        except Exception as error:
+            self._fail(error)
 
-    def _calibrate(self, frame: Frame, era: int) -> None:
+    def _calibrate(self, tracker: Tracker | TrackerProcess, frame: Frame, era: int) -> None:
         if era != self._tracker_era:
-            self._tracker.reset()
+            tracker.reset()
             self._tracker_era = era
         try:
-            calibration = self._tracker.add(
-                frame.data, number_from_pmt(frame.tags.get(tags.RX_FREQ))
-            )
+            calibration = tracker.add(frame.data, number_from_pmt(frame.tags.get(tags.RX_FREQ)))
         except SoundingError as error:
             self._report("sounding_failed", str(error), frame=frame.number)
             return
         message = to_pmt(calibration)
         self.calibration, self._fresh = calibration, (calibration, message, era)
         self.message_port_pub(_CALIBRATION, message)
-        if self._tracker.jumped:
+        if tracker.jumped:
             self._report(
                 "phase_jump", "the chains' phases changed; starting afresh", frame=frame.number
             )

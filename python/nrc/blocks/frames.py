@@ -1,5 +1,6 @@
 """Blocks that work a whole frame at a time, assembled from length tags."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -42,7 +43,7 @@ class Layout:
     ports: int = 0
 
     def fits(self, length: int) -> bool:
-        symbols, extra = divmod(length, int(np.prod(self.shape)))
+        symbols, extra = divmod(length, math.prod(self.shape))
         allowed = symbols in self.symbols if self.symbols else symbols > 0
         return allowed and not extra and length * max(self.ports, 1) <= checks.MAX_VALUES // 2
 
@@ -80,11 +81,11 @@ class Assembler:
         self._last: tuple[int, int, int] | None = None  # number, start and length of a good frame
 
     def feed(
-        self, streams: list[Array], found: dict[int, list[Any]], report: Callable[..., None]
+        self, streams: list[Array], found: dict[int, list[tags.Tag]], report: Callable[..., None]
     ) -> int:
         """Take items, given their tags by place. Return how many were taken."""
         count = min(map(len, streams))
-        starts = [i for i, here in found.items() if any(_key(tag) == tags.LENGTH for tag in here)]
+        starts = [i for i, here in found.items() if any(tag.key == tags.LENGTH for tag in here)]
         place = 0
         for end in [*starts, count]:
             self._fill(streams, place, end, report)
@@ -94,13 +95,13 @@ class Assembler:
             self._begin(found[place], report)
         return place
 
-    def _begin(self, found: list[Any], report: Callable[..., None]) -> None:
+    def _begin(self, found: list[tags.Tag], report: Callable[..., None]) -> None:
         if self._frame is not None:
             report(
                 "short_frame",
                 f"a frame ended after {self._filled} of {self._frame.data.shape[1]} items",
             )
-        values = [tag.value for tag in found if _key(tag) == tags.LENGTH]
+        values = [tag.value for tag in found if tag.key == tags.LENGTH]
         lengths = {pmt.to_long(value) for value in values if pmt.is_integer(value)}
         fitting = [length for length in lengths if self.layout.fits(length)]
         self._frame, self._filled, self._skipping = None, 0, True
@@ -108,7 +109,7 @@ class Assembler:
             said = ", ".join(pmt.write_string(value)[:40] for value in values[:4])
             report("bad_length", f"{tags.LENGTH} is {said}, but must be one long for {self.layout}")
             return
-        others = {_key(tag): tag.value for tag in found if _key(tag) != tags.LENGTH}
+        others = {tag.key: tag.value for tag in found if tag.key != tags.LENGTH}
         number = others.pop(tags.FRAME, pmt.PMT_NIL)
         known = pmt.is_integer(number) and pmt.to_long(number) >= 0
         data = np.empty((len(self.ports), fitting[0]), np.complex64)
@@ -147,10 +148,6 @@ class Assembler:
         if not self.layout.ports:
             frame.data = frame.data.reshape(-1, *self.layout.shape)
         self.ready.append(frame)
-
-
-def _key(tag: Any) -> str:
-    return pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else ""
 
 
 class FrameBlock(Block):

@@ -71,8 +71,8 @@ class RadioReceiver(Block):
     def _step(self) -> bool:
         return self._moved
 
-    def _read_tags(self, found: list[Any]) -> None:
-        named = {pmt.write_string(tag.key): tag for tag in found}
+    def _read_tags(self, found: list[tags.Tag]) -> None:
+        named = {tag.key: tag for tag in found}
         values = {key: tag.value for key, tag in named.items()}
         time = time_from_pmt(values.get(tags.RX_TIME))
         if time is None and tags.RX_TIME in values:
@@ -91,7 +91,7 @@ class RadioReceiver(Block):
                 self._report("retune", f"now at {freq:.10g} Hz")
                 self._restart(retuned=True)
         if time is not None:
-            self._source = pmt.write_string(named[tags.RX_TIME].srcid)
+            self._source = pmt.write_string(named[tags.RX_TIME].source)
             self._set_time(time)
 
     def _set_time(self, time: Fraction) -> None:

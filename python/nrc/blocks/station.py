@@ -11,6 +11,7 @@ from .base import Block
 from .radio_receiver import RadioReceiver
 from .runtime import KeptAlive
 
+_SMALL_FRAME = 2**19  # samples, over all antennas
 _stations: "weakref.WeakSet[Station]" = weakref.WeakSet()
 _lock = threading.Lock()
 
@@ -28,6 +29,9 @@ class Station(KeptAlive, gr.hier_block2):
         gr.hier_block2.__init__(self, type(self).__name__, inputs, outputs)
         self._receiver, self._transmitter = receiver, transmitter
         self._feeds: dict[Block, list[tuple[Block, int, int]]] = {receiver: []}
+        if len(receiver._consumed) * receiver.link.frame_len < _SMALL_FRAME:
+            # On small frames, threads lose more in passing Python's lock round than they gain.
+            receiver._turn = threading.Lock()
         # A hierarchical block's message output can have only one block behind it.
         self.message_port_register_hier_out("status")
         self.msg_connect(receiver, "status", self, "status")
@@ -57,7 +61,7 @@ class Station(KeptAlive, gr.hier_block2):
             self.connect((source, output + i), (sink, input + i))
             feeds.append((source, output + i, input + i))
         self._feeds[sink] = feeds
-        sink._reporter = self._receiver._reporter
+        sink._reporter, sink._turn = self._receiver._reporter, self._receiver._turn
 
     def _settled(self, received: int, on_progress: Callable[[], None]) -> bool:
         """Whether all that follows from the first `received` samples has been sent.

@@ -1,5 +1,14 @@
 """The names of stream tags. docs/blocks.md says what each one holds."""
 
+from typing import Any, NamedTuple
+
+
+class Tag(NamedTuple):
+    key: str
+    value: Any  # a PMT, as is the source
+    source: Any
+
+
 LENGTH = "packet_len"
 FRAME = "frame"
 SOUNDING = "sounding"

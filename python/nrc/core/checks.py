@@ -108,8 +108,7 @@ def all_finite(array: Array) -> bool:
 def bounded(samples: Array) -> bool:
     """Whether stream data are finite, and small enough for single precision to square and sum."""
     flat = samples.ravel(order="K")
-    with np.errstate(all="ignore"):
-        return bool(np.vdot(flat, flat).real < 1e30)
+    return bool(np.vdot(flat, flat).real < 1e30)
 
 
 def subcarrier_indices(name: str, value: ArrayLike | None, count: int | None = None) -> Array:

@@ -9,7 +9,7 @@ from .checks import Array
 from .linalg import hermitian, loaded_inverse
 from .sounding import Sounding
 
-_VALUES_AT_ONCE = 2**18
+_VALUES_AT_ONCE = 2**16  # larger pieces leave the cache, and cost page faults
 
 
 def default_sparsity(users: int) -> float:
@@ -28,9 +28,10 @@ def estimate_iterative(
     count, antennas, users = sounding.uplink.shape
     sparsity = default_sparsity(users) if sparsity is None else sparsity
     support = _Support(array, sparsity)
-    checks.size("the support that sparsity gives", (*support.rows.shape, len(support.rows)))
 
-    step = max(1, _VALUES_AT_ONCE // antennas**2)
+    step = max(
+        1, _VALUES_AT_ONCE // max(antennas**2, support.pairs.size, support.rows.size * users)
+    )
     fits = [_fit(sounding, slice(i, i + step), support, iterations) for i in range(0, count, step)]
     a, b = (np.concatenate(parts) for parts in zip(*fits, strict=True))
 
@@ -58,6 +59,8 @@ class _Support:
         self.rows = np.argsort(~near, axis=0, kind="stable")[: near.sum(axis=0).max()]
         self.columns = np.arange(len(array))
         self.used = near[self.rows, self.columns]
+        checks.size("the support that sparsity gives", (len(self.rows), *self.rows.shape))
+        self.pairs = self.rows[:, None] * len(array) + self.rows
 
     def dense(self, entries: Array) -> Array:
         """Spread (F, R, N) entries into (F, N, N) matrices."""
@@ -75,11 +78,13 @@ def _fit(sounding: Sounding, band: slice, support: _Support, rounds: int) -> tup
     Gt = np.ascontiguousarray(G.swapaxes(1, 2))
     GtQ = (hermitian(G) @ sounding.echo[band] @ sounding.pilot.T).conj() / sounding.gain
     M = Gt @ G.conj()
+    near = np.ascontiguousarray(Gt[:, :, support.rows].swapaxes(1, 2)) * support.used[:, None]
+    matched = near.conj() * GtQ[:, None]
     a = np.ones(M.shape[:2], complex)
     for _ in range(rounds):
-        quick = _b_by_normal_equations(Gt, M, GtQ, a, support)
+        quick = _b_by_normal_equations(Gt, M, matched, a, support)
         b = _b_by_pseudo_inverse(Gt, M, GtQ, a, support) if quick is None else quick
-        W = Gt @ support.dense(b)
+        W = np.einsum("frkn,frn->fkn", near, b)
         Wc = W.conj()
         system = M * (Wc @ W.swapaxes(1, 2))
         a = (loaded_inverse(system, 1e-15) @ np.einsum("fkn,fkn->fk", Wc, GtQ)[..., None])[..., 0]
@@ -87,17 +92,16 @@ def _fit(sounding: Sounding, band: slice, support: _Support, rounds: int) -> tup
 
 
 def _b_by_normal_equations(
-    Gt: Array, M: Array, GtQ: Array, a: Array, support: _Support
+    Gt: Array, M: Array, matched: Array, a: Array, support: _Support
 ) -> Array | None:
     """Solve every column's least squares at once; None if one is too ill-conditioned for that."""
-    rows, used = support.rows, support.used
-    size = len(rows)
+    used, size = support.used, len(support.rows)
     if a.shape[1] <= size:
         return None
     AGt = a[..., None] * Gt
-    left = hermitian(AGt)
-    gram = (left @ (M @ AGt))[:, rows[:, None], rows] * (used[:, None] & used)
-    right = (left @ GtQ)[:, rows, support.columns] * used
+    gram = (hermitian(AGt) @ (M @ AGt)).reshape(len(a), -1).take(support.pairs, axis=1)
+    gram *= used[:, None] & used
+    right = (a.conj()[:, None, None] @ matched)[:, :, 0]
     for i in range(size):
         gram[:, i, i] += ~used[i]
     scale = [gram[:, i, i].real.copy() for i in range(size)]

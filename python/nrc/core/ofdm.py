@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from .checks import Array
+from .linalg import power
 from .link import Link
 
 PEAK_LIMIT = 0.99
@@ -27,10 +28,10 @@ def modulate(link: Link, *frames: Array) -> Array:
             grid[:, start : start + len(frame), bins] = frame[:, carriers].transpose(2, 0, 1)
         start += len(frame)
     bodies = scipy.fft.ifft(grid, norm="forward", overwrite_x=True)
-    samples = np.empty((ports, symbols, link.symbol_len), np.complex64)
-    np.multiply(bodies, np.float32(_amplitude(link, ports)), out=samples[..., link.cp_len :])
-    samples[..., : link.cp_len] = samples[..., link.fft_len :]
-    return samples.reshape(ports, -1)
+    parts = bodies.view(np.float32)
+    parts *= np.float32(_amplitude(link, ports))
+    prefixes = bodies[..., link.fft_len - link.cp_len :]
+    return np.concatenate([prefixes, bodies], axis=2).reshape(ports, -1)
 
 
 def demodulate(link: Link, samples: Array) -> Array:
@@ -49,10 +50,9 @@ def limit_peaks(samples: Array) -> int:
     parts = samples.view(np.float32)
     if max(parts.max(), -parts.min()) < PEAK_LIMIT / 2**0.5:
         return 0
-    size = np.abs(samples)
-    over = ~(size <= PEAK_LIMIT)
-    samples[over] = np.nan_to_num(samples[over] * (PEAK_LIMIT / size[over]), posinf=0, neginf=0)
-    return int(over.sum())
+    over = np.nonzero(~(power(samples) <= PEAK_LIMIT**2))
+    samples[over] = np.nan_to_num(np.exp(1j * np.angle(samples[over])) * PEAK_LIMIT)
+    return len(over[0])
 
 
 def count_clipped(samples: Array) -> int:
