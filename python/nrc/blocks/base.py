@@ -179,7 +179,7 @@ class Block(runtime.KeptAlive, gr.basic_block):
         return needed
 
     def handle_general_work(self, room: int, counts: list[int], inputs: list, outputs: list) -> int:
-        """GNU Radio's own makes a class for each port at each call, which costs more than a frame."""
+        """GNU Radio's own makes a class for each port at each call, which is slow."""
         ins, outs = self._kinds
         return self.general_work(
             list(map(_view, inputs, ins, counts)),

@@ -1,6 +1,7 @@
 """A grid search for the part of each antenna's delay that only its coupling shows."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ..checks import Array
 from ..linalg import TINY, diagonals, hermitian, power
@@ -8,8 +9,9 @@ from ..slopes import ramps
 
 _CELLS = 10  # of delay resolution, searched either way
 _STEPS_A_CELL = 4
-_SWEEPS = 3
-_NODES_TO_VISIT = 32  # small arrays spend these on growing from several antennas
+_SWEEPS = 4
+_GROUPS = 8  # tried in each sweep
+_NODES_TO_VISIT = 16  # small arrays spend these on growing from several antennas
 
 
 def search_excess(
@@ -91,37 +93,83 @@ class _Grid:
         return float(self._evidence(columns, excess[self.support], self.support >= 0).sum())
 
     def climb(self, order: list[int]) -> Array:
-        """Place the antennas one by one, then move each again until none gains."""
+        """Place the antennas one by one, then move them, alone and in groups, until none gains."""
         excess = np.zeros(len(order), int)
-        placed = np.arange(len(order)) == order[0]
+        alone = np.eye(len(order), dtype=bool)
+        placed = alone[order[0]].copy()
+        for antenna in order[1:]:
+            placed[antenna] = True
+            excess += self._best_shift(alone[antenna], excess, placed) * alone[antenna]
         for _ in range(_SWEEPS):
             before = excess.copy()
-            for antenna in order[int(not placed.all()) :]:
-                placed[antenna] = True
-                excess[antenna] = self._best_move(antenna, excess, placed)
-            if np.array_equal(excess, before):
+            for group in [*self._loose_groups(excess), *alone[order]]:
+                excess += self._best_shift(group, excess, placed) * group
+            excess -= (excess.max() + excess.min()) // 2
+            if np.ptp(excess - before) <= 1:
                 break
         return excess
 
-    def _best_move(self, antenna: int, excess: Array, placed: Array) -> int:
-        moving = self.support == antenna
-        columns = np.flatnonzero(moving.any(axis=1) & placed)
+    def _loose_groups(self, excess: Array) -> list[Array]:
+        """Return the groups that little coupling ties to the rest, as masks.
+
+        One wrong placing misleads all antennas placed after it, and none of them gains by moving
+        alone. The weakest branches of the strongest spanning tree hold such groups.
+        """
+        count = len(excess)
+        gram, matched = self._system(np.arange(count), excess[self.support], self.support >= 0)
+        fitted = np.linalg.solve(gram, matched[..., None])[..., 0]
+        weakness = np.zeros((count, count))
+        weakness[self.support[:, :1], self.support] = power(fitted) * diagonals(gram).real + TINY
+        weakness += weakness.T.copy()
+        weakness[weakness > 0] **= -1
+        tree = minimum_spanning_tree(np.minimum(weakness, 1e6)).toarray()
+        groups = []
+        for m, n in sorted(zip(*np.nonzero(tree), strict=True), key=lambda edge: -tree[edge]):
+            cut = tree.copy()
+            cut[m, n] = 0
+            sides = connected_components(cut, directed=False)[1]
+            if min(np.sum(sides == sides[m]), np.sum(sides == sides[n])) > 1:
+                groups.append(sides == sides[m])
+            if len(groups) == _GROUPS:
+                break
+        return groups
+
+    def _best_shift(self, group: Array, excess: Array, placed: Array) -> int:
+        moving = group[self.support]
+        columns = np.flatnonzero(moving.any(axis=1) & ~moving.all(axis=1) & placed)
         rows = self.support[columns]
+        low, high = -self.reach - excess[group].min(), self.reach - excess[group].max()
 
-        def best(candidates: Array) -> int:
-            trials = np.where(moving[columns], candidates[:, None, None], excess[rows])
+        def best(shifts: Array) -> int:
+            trials = excess[rows] + moving[columns] * shifts[:, None, None]
             scores = self._evidence(columns, trials, placed[rows]).sum(axis=1)
-            return int(candidates[np.argmax(scores - 1e-3 * np.abs(candidates))])
+            return int(shifts[np.argmax(scores - 1e-3 * np.abs(shifts + excess[group].mean()))])
 
-        coarse = best(np.arange(-self.reach, self.reach + 1, 2))
-        return best(np.clip(coarse + np.arange(-1, 2), -self.reach, self.reach))
+        coarse = best(np.arange(low + low % 2, high + 1, 2))
+        return best(np.clip(coarse + np.arange(-1, 2), low, high))
+
+    def _system(self, columns: Array, excess: Array, used: Array) -> tuple[Array, Array]:
+        """Each column's normal equations, for the excesses (..., column, J) of its `used` rows."""
+        width = self._grams.shape[1]
+        shifts = 2 * self.reach + excess[..., None, :] - excess[..., None]
+        gram = self._grams.take(self._pair_index[columns] * width + shifts)
+        entries = (columns[:, None] * used.shape[1] + np.arange(used.shape[1])) * width
+        matched = self._matched.take(entries + shifts[..., 0])
+        if not used.all():
+            gram *= used[..., None] & used[:, None]
+            matched *= used
+        diagonals(gram)[...] *= 1 + 1e-9
+        diagonals(gram)[...] += self._prior[columns]
+        return gram, matched
 
     def _evidence(self, columns: Array, excess: Array, used: Array) -> Array:
-        """Each column's log evidence, for the excesses (..., column, J) of its `used` rows."""
-        shifts = 2 * self.reach + excess[..., None, :] - excess[..., None]
-        gram = self._grams[self._pair_index[columns], shifts] * (used[..., None] & used[:, None])
-        diagonals(gram)[...] += self._prior[columns]
-        entries = np.arange(used.shape[1])
-        matched = self._matched[columns[:, None], entries, shifts[..., 0]] * used
-        solved = np.linalg.solve(gram, matched[..., None])[..., 0]
-        return (matched.conj() * solved).real.sum(axis=-1) - np.linalg.slogdet(gram)[1]
+        """Each column's log evidence: matched^H gram^-1 matched - log det gram."""
+        gram, matched = self._system(columns, excess, used)
+        size = used.shape[1]
+        # With `matched` as one more row, one factorisation gives both terms.
+        bordered = np.zeros((*gram.shape[:-2], size + 1, size + 1), complex)
+        bordered[..., :size, :size], bordered[..., size, :size] = gram, matched.conj()
+        bordered[..., size, size] = 1e100
+        root = np.linalg.cholesky(bordered)
+        pivots = diagonals(root)[..., :size].real
+        return power(root[..., size, :size]).sum(axis=-1) - 2 * np.log(pivots).sum(axis=-1)

@@ -9,6 +9,7 @@ from ..linalg import TINY, hermitian, power
 from ..slopes import find_slopes, ramps
 
 _CANDIDATES = 3  # users tried as the reference, in case the loudest one echoes only noise
+_FEW_SUBCARRIERS = 20
 _WEAKEST_GAIN = 10 ** (-30 / 10)  # inverting a weaker transmit chain would take all the power
 
 
@@ -95,5 +96,8 @@ def _cautious_slopes(series: Array, subcarriers: Array, offsets: Array) -> Array
     slopes = centre + (slopes - centre + period / 2) % period - period / 2
     common = np.full_like(slopes, np.median(slopes))
     own, shared = (power(_tones(series, offsets, s)[0]) for s in (slopes, common))
-    noise = np.maximum(power(series).mean(axis=0) - own, 0).mean() / max(len(series) - 1.5, 1)
+    left = np.maximum(power(series).mean(axis=0) - own, 0)
+    # A faded antenna is judged by its own noise, as far as the band is wide enough to tell it.
+    trust = 1 / (1 + (_FEW_SUBCARRIERS / len(series)) ** 4)
+    noise = left**trust * left.mean() ** (1 - trust) / max(len(series) - 1.5, 1)
     return np.where(own - shared > noise * (2 + np.log(len(series))), slopes, common)
