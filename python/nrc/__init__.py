@@ -9,24 +9,18 @@ __version__ = "1.0.0"
 # workers need no GNU Radio at all.
 _BLOCKS = (
     "base_station",
-    "beacon_receiver",
     "downlink_channel",
-    "equalizer",
     "estimator",
     "link_monitor",
     "ofdm_demodulator",
     "ofdm_modulator",
-    "payload_decoder",
-    "payload_encoder",
     "pilot_transmitter",
     "precoder",
-    "sounding_recorder",
     "ue_echo",
     "uplink_channel",
-    "uplink_receiver",
     "user_equipment",
-    "virtual_sink",
-    "virtual_source",
+    "virtual_radio_sink",
+    "virtual_radio_source",
 )
 _HOMES = {name: f"blocks.{name}" for name in _BLOCKS} | {
     "AntennaArray": "core.antennas",

@@ -80,7 +80,7 @@ class Block(runtime.KeptAlive, gr.basic_block):
         self._consumed, self._produced = [0] * len(inputs), [0] * len(outputs)
         self._room: list[Array] = []
         self._decoded: dict[int, tuple[int, dict[int, list[Tag]]]] = {}
-        self._busy = self._running = self._finished = False
+        self._busy = self._woken = self._running = self._finished = False
         self._on_progress: Callable[[], None] | None = None
         self._while_running = contextlib.ExitStack()
         runtime.register(self)
@@ -171,11 +171,13 @@ class Block(runtime.KeptAlive, gr.basic_block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         needed = [0] * ninputs
-        if ninputs and not (self._busy or self.error):
+        if ninputs and not (self._busy or self.error or self._woken):
             # The scheduler wants every port's need met, but retries with halved requests. Asking
             # for another port on each try lets any one of them wake the block.
             ports = self._wanted()
             needed[ports[(noutput_items.bit_length() - 1) % len(ports)]] = 1
+            # There may be fewer tries than ports, so look at them all after each wait too.
+            self._woken = noutput_items == 1 and len(ports) > 1
         return needed
 
     def handle_general_work(self, room: int, counts: list[int], inputs: list, outputs: list) -> int:
@@ -187,7 +189,7 @@ class Block(runtime.KeptAlive, gr.basic_block):
         )
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        self._busy, self._room = True, output_items
+        self._busy, self._woken, self._room = True, False, output_items
         try:
             if not self.error:
                 with self._turn, np.errstate(all="ignore"):

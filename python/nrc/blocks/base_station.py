@@ -80,12 +80,20 @@ class base_station(Station):
         self.msg_connect(self._estimator, "calibration", self, "calibration")
         # A call, not a message: that would reach the receiver at a frame left to chance.
         self._estimator._watch = SoundingPolicy(link, receiver.request).watch
-        self.request, self.reset = receiver.request, receiver.reset
+        self._clock = receiver
 
     @property
     def calibration(self) -> Calibration | None:
         """The last good calibration."""
         return self._estimator.calibration
+
+    def request(self) -> None:
+        """Sound in the next frame."""
+        self._clock.request()
+
+    def reset(self) -> None:
+        """Sound in the next frame, and forget the soundings before it."""
+        self._clock.reset()
 
     def set_scheme(self, scheme: str) -> None:
         self._precoder.set_scheme(scheme)

@@ -16,10 +16,6 @@ class beacon_receiver(RadioReceiver):
     Outputs: the beacon and any pilot, tagged with the `tx_time` and `frequency_offset` of the
         answer; and the payload. The first leaves before the second has arrived.
     Message `async_msgs` takes the radio sink's reports, to count them.
-
-    Args:
-        max_offset: the largest frequency offset to search, in Hz.
-        timing_advance: samples by which to answer early, for the radios' and the path's delay.
     """
 
     def __init__(self, link: Link, max_offset: float = 5000.0, timing_advance: int = 0) -> None:

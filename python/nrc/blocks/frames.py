@@ -167,7 +167,7 @@ class FrameBlock(Block):
             self._assemblers.append(Assembler(layout, ports))
             ports = self._assemblers[-1].ports.stop
         super().__init__(link, [np.complex64] * ports + list(more_inputs), outputs, frame_len)
-        self._starved = [0]
+        self._starved = [assembler.ports[0] for assembler in self._assemblers]
 
     def _process(self, *frames: Frame) -> None:
         raise NotImplementedError

@@ -22,7 +22,8 @@ class user_equipment(Station):
 
     Args:
         user: this user's number, from 0.
-        max_offset, timing_advance: as for `beacon_receiver`.
+        max_offset: the largest frequency offset to search, in Hz.
+        timing_advance: samples by which to answer early, for the radios' and the path's delay.
     """
 
     def __init__(

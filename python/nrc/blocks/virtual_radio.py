@@ -23,7 +23,7 @@ _FIRST_WAIT = 1.0  # seconds for a source's station to show itself
 
 
 class VirtualRadio:
-    """Simulated radios for a base station and its users, behind `virtual_source` and its sink.
+    """Simulated radios for a base station and its users, behind their sources and sinks.
 
     Time moves in steps of `latency`, and each step waits until the stations in this process have
     answered the last. So a burst is late if the frame leaves a host too little time, and never

@@ -23,7 +23,7 @@ def centred_carriers(count: int) -> list[int]:
     return [*range(-(count // 2), 0), *range(1, count - count // 2 + 1)]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Link:
     """Antennas, users, numerology and frame layout, checked once and given to every block.
 
@@ -102,6 +102,9 @@ class Link:
             occupied_carriers=tuple(sorted(indices.tolist())),
         )
         checks.size("a frame", (self.downlink_symbols(True), len(indices), self.antennas))
+
+    def __repr__(self) -> str:
+        return f"Link({self.antennas} antennas, {self.users} users, {len(self.subcarriers)} subcarriers)"
 
     @property
     def antennas(self) -> int:

@@ -12,8 +12,8 @@ from ..blocks.frame_sink import FrameSink
 from ..blocks.runtime import run
 from ..blocks.user_equipment import user_equipment
 from ..blocks.virtual_radio import VirtualRadio
-from ..blocks.virtual_sink import virtual_sink
-from ..blocks.virtual_source import virtual_source
+from ..blocks.virtual_radio_sink import virtual_radio_sink
+from ..blocks.virtual_radio_source import virtual_radio_source
 from ..core import checks, metrics, packets
 from ..core.calibration import Calibration
 from ..core.checks import Array
@@ -45,7 +45,7 @@ class RadioLink(gr.top_block):
         )
         self.sources = {}
         for user, station in [(None, self.base), *enumerate(self.users)]:
-            source, sink = virtual_source(radio, user), virtual_sink(radio, user)
+            source, sink = virtual_radio_source(radio, user), virtual_radio_sink(radio, user)
             self.sources[user] = source
             for port in range(link.antennas if user is None else 1):
                 self.connect((source, port), (station, port))

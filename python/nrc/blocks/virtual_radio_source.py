@@ -13,7 +13,7 @@ from .messages import time_to_pmt
 from .virtual_radio import VirtualRadio
 
 
-class virtual_source(Block):
+class virtual_radio_source(Block):
     """Stand in for `uhd.usrp_source`.
 
     Outputs: one stream for each antenna. All get `rx_time`, `rx_rate` and `rx_freq` after the

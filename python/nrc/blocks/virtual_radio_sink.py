@@ -16,7 +16,7 @@ from .virtual_radio import VirtualRadio
 _ASYNC = pmt.intern("async_msgs")
 
 
-class virtual_sink(FrameBlock):
+class virtual_radio_sink(FrameBlock):
     """Stand in for `uhd.usrp_sink` with the length tag `packet_len`.
 
     Inputs: one stream for each antenna. Tags are read from the first. A burst needs a long for

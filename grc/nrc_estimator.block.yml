@@ -1,0 +1,115 @@
+id: nrc_estimator
+label: Estimator
+category: '[Reciprocity Calibration]/Calibration'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: nrc_link_0
+  hide: part
+- id: method
+  label: Method
+  dtype: string
+  default: joint
+  options: [joint, iterative]
+  option_labels: [Joint, "Iterative (the paper's)"]
+- id: memory
+  label: Memory (soundings)
+  dtype: int
+  default: '8'
+  hide: part
+- id: channel_estimator
+  label: Channel estimator
+  dtype: string
+  default: lmmse
+  options: [lmmse, ls]
+  option_labels: [LMMSE, Least squares]
+  hide: part
+- id: background
+  label: In the background
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: [Yes, No]
+  hide: part
+- id: calibration
+  label: Start from file
+  dtype: file_open
+  default: ''
+  hide: part
+- id: save_path
+  label: Save to file
+  dtype: file_save
+  default: ''
+  hide: part
+- id: sparsity
+  label: Sparsity D (half wavelengths)
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if method == 'iterative' else 'none' if sparsity is not None else 'all' }
+- id: iterations
+  label: Iterations
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if method == 'iterative' else 'none' if iterations is not None else 'all' }
+- id: group
+  label: Subcarriers averaged
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if method == 'iterative' else 'none' if group is not None else 'all' }
+
+inputs:
+- label: uplink
+  domain: stream
+  dtype: complex
+- id: reset
+  domain: message
+  optional: true
+
+outputs:
+- label: estimates
+  domain: stream
+  dtype: complex
+- id: calibration
+  domain: message
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ isinstance(link, nrc.Link) }
+- ${ method in ('joint', 'iterative') }
+- ${ 1 <= memory <= 100 }
+- ${ method == 'iterative' or (sparsity, iterations, group) == (None, None, None) }
+
+templates:
+  imports: from gnuradio import nrc
+  make: >-
+    nrc.estimator(link=${link}, method=${method}, memory=${memory},
+    channel_estimator=${channel_estimator}, background=${background},
+    calibration=${calibration}, save_path=${save_path}, sparsity=${sparsity},
+    iterations=${iterations}, group=${group})
+
+documentation: |-
+  Estimates the uplink channel in every frame, and a calibration at every sounding.
+
+  Input: uplink frames, (symbol, subcarrier, antenna). Any message on reset makes the next
+  sounding start afresh.
+
+  Output: a channel estimate for each frame, for the Precoder. A new calibration rides on it as
+  a tag, and also leaves as a message.
+
+  Memory: how many soundings the joint method fits as one.
+
+  In the background: calibrate in another process, so that frames never wait. Runs then differ
+  in the frame at which a calibration takes effect.
+
+  Save to file: each new calibration replaces this .npz or .mat file.
+
+  Sparsity, Iterations, Subcarriers averaged: the iterative method's. None takes the paper's
+  choice.
+
+file_format: 1
