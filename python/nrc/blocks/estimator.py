@@ -161,7 +161,9 @@ class estimator(FrameBlock):
         try:
             calibration = tracker.add(frame.data, number_from_pmt(frame.tags.get(tags.RX_FREQ)))
         except SoundingError as error:
-            self._report("sounding_failed", str(error), frame=frame.number)
+            # With no user on the air yet, that is no cause for a warning.
+            anyone = bool(pilots.read_uplink(self.link, frame.data).heard.any())
+            self._report("sounding_failed", str(error), warn=anyone, frame=frame.number)
             return
         message = to_pmt(calibration)
         self.calibration, self._fresh = calibration, (calibration, message, era)

@@ -37,7 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> tuple[dict[str, Any], str]:
-    checks = [_interpreter(), _numpy(), _scipy(), _blas(), _companion(), *map(_extra, _EXTRAS)]
+    checks = [
+        _interpreter(),
+        _numpy(),
+        _scipy(),
+        _blas(),
+        _module(),
+        _companion(),
+        *map(_extra, _EXTRAS),
+    ]
     lines = []
     for check in checks:
         lines.append(f"{check.status:7}{check.name:15}{check.found}")
@@ -124,6 +132,14 @@ def _blas() -> Check:
     return Check("BLAS", "note", "no fast one found; the reference BLAS is many times slower", mend)
 
 
+def _module() -> Check:
+    home = Path(__file__).absolute().parents[1]
+    if _probe("from gnuradio.nrc import __version__")[0]:
+        return Check("gr-nrc", "ok", str(home))
+    mend = f"export PYTHONPATH={shlex.quote(str(home.parents[1]))}"
+    return Check("gr-nrc", "note", "is not on Python's path, so flowgraphs cannot import it", mend)
+
+
 def _companion() -> Check:
     works, said = _probe(
         "import os; from gnuradio import gr; from gnuradio.grc.core.Config import Config; "
@@ -138,6 +154,8 @@ def _companion() -> Check:
     for folder in (p / tail for p in parents for tail in ("grc", "share/gnuradio/grc/blocks")):
         if (folder / _MARKER).exists():
             mend = f"export GRC_BLOCKS_PATH={shlex.quote(str(folder))}"
+            if sys.prefix != sys.base_prefix:
+                mend += f"; {shlex.quote(sys.executable)} $(which gnuradio-companion)"
             return Check("Companion", "note", "does not see the blocks", mend)
     return Check("Companion", "note", "the blocks' definitions are missing", "install gr-nrc again")
 

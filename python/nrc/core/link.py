@@ -104,7 +104,7 @@ class Link:
         checks.size("a frame", (self.downlink_symbols(True), len(indices), self.antennas))
 
     def __repr__(self) -> str:
-        return f"Link({self.antennas} antennas, {self.users} users, {len(self.subcarriers)} subcarriers)"
+        return f"Link({self.array}, {self.users} users, {len(self.subcarriers)} subcarriers)"
 
     @property
     def antennas(self) -> int:

@@ -72,5 +72,7 @@ class Tracker:
         if len(history) > 1:
             importance = [(1 - 1 / self._memory) ** age for age in reversed(range(len(history)))]
             fit = estimate_joint(history, self.link.array, importance)
-        self._history, self._current, self.jumped = history, fit, distance > _JUMP
+        # Other users light up other parts of B, which is no sign of a jump.
+        self.jumped = distance > _JUMP and old is not None and old.silent_users == fit.silent_users
+        self._history, self._current = history, fit
         return fit

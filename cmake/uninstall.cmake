@@ -1,0 +1,11 @@
+if(NOT EXISTS "${MANIFEST}")
+    message(FATAL_ERROR "Nothing was installed from this build folder.")
+endif()
+file(STRINGS "${MANIFEST}" installed)
+foreach(path ${installed})
+    file(REMOVE "$ENV{DESTDIR}${path}")
+    # A folder left behind, if only with bytecode in it, would still import as a package.
+    if(path MATCHES "^(.*/gnuradio/nrc)/__init__.py$")
+        file(REMOVE_RECURSE "$ENV{DESTDIR}${CMAKE_MATCH_1}")
+    endif()
+endforeach()
