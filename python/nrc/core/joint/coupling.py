@@ -117,7 +117,9 @@ class Structure(Scatter):
 
     def _first_columns(self, measured: Array, noise: Array) -> Array:
         """Find the phases of y: two entries of one row share x, so their product drops it."""
-        matched = measured * self._template.conj() * (self.variance / (self.variance + noise))
+        # On a grid, neighbours alone leave open the phase between the two colours of a chessboard.
+        variance = np.maximum(self.variance, 0.3 * self._levels[0] * self.geometry.decay**3)
+        matched = measured * self._template.conj() * (variance / (variance + noise))
         agreement = matched.T @ matched.conj() * self.geometry.apart
         degree = np.sqrt(np.maximum(np.abs(agreement).sum(axis=1), TINY))
         size = len(measured)

@@ -14,12 +14,13 @@ from .delays import Delays
 from .matrix import MatrixFit
 from .reduction import first_look, reduce_sounding
 from .ripple import Envelopes
-from .start import Start, find_start
+from .start import Start, beats_chance, find_start
 from .users import UserFit, final_responses
 
 _MAX_ROUNDS = 40
 _SEARCH_AGAIN = (4, 8)  # rounds
 _SETTLED = 0.1  # a step below this share of the expected error ends the fit
+_HOPELESS_DB, _DOUBTFUL_DB = -3, -10
 _PATIENCE = 8  # so do this many rounds that gain less than 1 dB together
 
 
@@ -27,6 +28,8 @@ def estimate_joint(
     soundings: Sequence[Sounding], array: AntennaArray, importance: Sequence[float] | None = None
 ) -> Calibration:
     """Fit `soundings`, oldest first. `importance` weighs them, 1 each by default."""
+    if len({sounding.uplink.shape[2] for sounding in soundings}) > 1:
+        raise ValueError("each sounding must have the same users; zero an absent user's uplink")
     band = np.unique(np.concatenate([sounding.subcarriers for sounding in soundings]))
     starts = [
         find_start(*first_look(sounding), sounding.subcarriers, sounding.subcarriers - band.mean())
@@ -52,7 +55,19 @@ def estimate_joint(
         errors.append(fit.matrix.error)
         if len(errors) > _PATIENCE and errors[-1] > 0.8 * errors[-_PATIENCE]:
             break
-    return fit.calibration(soundings[-1])
+    last = soundings[-1]
+    calibration = fit.calibration(last)
+    # So flexible a model explains some of any noise, and a poor verdict may be no more than that.
+    error = calibration.predicted_error_db or 0
+    look = (last.subcarriers, last.subcarriers - band.mean())
+    if error > _HOPELESS_DB or (
+        error > _DOUBTFUL_DB and not beats_chance(*first_look(last), *look)
+    ):
+        raise SoundingError(
+            "sounding holds only noise: the echo does not match the pilot; check that the "
+            "users hear the pilot and echo its conjugate, and that the pilot is the one sent"
+        )
+    return calibration
 
 
 class _JointFit:
@@ -159,11 +174,6 @@ class _JointFit:
         responses, error = final_responses(self.fits, self.band)
         error += self.matrix.error / power(B).sum()
         error += self.delays.error + self.ripple.ripple_error.mean()
-        if not error < 0.5:
-            raise SoundingError(
-                "sounding holds only noise: the echo does not match the pilot; check that the "
-                "users hear the pilot and echo its conjugate, and that the pilot is the one sent"
-            )
 
         _, antennas, users = last.uplink.shape
         count, gauge = len(self.band), _gauge(np.diagonal(B))
@@ -184,7 +194,7 @@ class _JointFit:
             rows[order],
             columns[order],
             method="joint",
-            predicted_error_db=to_db(error),
+            predicted_error_db=to_db(error) if error < 1 else 0.0,
             dead_antennas=np.setdiff1d(np.arange(antennas), self.live).tolist(),
             silent_users=np.setdiff1d(np.arange(users), heard).tolist(),
         )

@@ -9,6 +9,7 @@ from ..linalg import TINY, hermitian, power
 from ..slopes import find_slopes, ramps
 
 _CANDIDATES = 3  # users tried as the reference, in case the loudest one echoes only noise
+_SCRAMBLES = 16
 _FEW_SUBCARRIERS = 20
 _WEAKEST_GAIN = 10 ** (-30 / 10)  # inverting a weaker transmit chain would take all the power
 
@@ -59,8 +60,19 @@ def find_start(uplink: Array, downlink: Array, subcarriers: Array, offsets: Arra
     exposure = (power(uplink).sum(axis=0) * weights)[live_users].sum(axis=0)
     gains = sums / np.maximum(exposure, TINY)
     gains *= np.exp(1j * (np.angle(by_antenna[0]) - offsets[0] * slopes))
-    live_antennas &= power(gains) > _WEAKEST_GAIN * np.median(power(gains[live_antennas]))
+    typical = np.median(power(gains[live_antennas]))
+    # So is one whose gain could be zero, and is surely far below its peers'.
+    faint = (scores < chance + 12) & ((chance + 12) * energies < typical / 10 * exposure**2)
+    live_antennas &= ~faint & (power(gains) > _WEAKEST_GAIN * typical)
     return Start(gains, slopes, live_users, live_antennas, float(scores.mean()))
+
+
+def beats_chance(uplink: Array, downlink: Array, subcarriers: Array, offsets: Array) -> bool:
+    """Whether the start fits clearly better than it does once the phases are scrambled."""
+    rng = np.random.default_rng(0)
+    turns = [1, *(np.exp(2j * np.pi * rng.random(downlink.shape)) for _ in range(_SCRAMBLES))]
+    true, *chance = (find_start(uplink, downlink * t, subcarriers, offsets).strength for t in turns)
+    return bool(true > np.mean(chance) + 4 * np.std(chance))
 
 
 def _tones(series: Array, offsets: Array, slopes: Array) -> Array:
