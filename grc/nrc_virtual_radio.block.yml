@@ -102,7 +102,7 @@ documentation: |-
 
   Largest offset: of a free-running user's oscillator. Its sample clock is off in proportion.
 
-  Latency: from a sample's arrival to the earliest burst that can answer it.
+  Latency: the host gets samples in pieces this long, and can answer only once a piece has ended.
 
   Duration: simulated seconds until the sources end. 0 never ends.
 

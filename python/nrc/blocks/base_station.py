@@ -76,8 +76,7 @@ class base_station(Station):
             self.connect((self, antennas + user), (self._encoder, 1 + user))
         self._forward("request", receiver)
         self._forward("reset", receiver)
-        self.message_port_register_hier_out("calibration")
-        self.msg_connect(self._estimator, "calibration", self, "calibration")
+        self._publish("calibration", self._estimator)
         # A call, not a message: that would reach the receiver at a frame left to chance.
         self._estimator._watch = SoundingPolicy(link, receiver.request).watch
         self._clock = receiver

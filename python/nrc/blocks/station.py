@@ -1,5 +1,6 @@
 """The base of the two hierarchical blocks."""
 
+import contextlib
 import threading
 import weakref
 from collections import Counter
@@ -28,13 +29,13 @@ class Station(KeptAlive, gr.hier_block2):
     ) -> None:
         gr.hier_block2.__init__(self, type(self).__name__, inputs, outputs)
         self._receiver, self._transmitter = receiver, transmitter
+        self._wires: list[tuple[Block | None, Block | None, str]] = []
         self._feeds: dict[Block, list[tuple[Block, int, int]]] = {receiver: []}
         if len(receiver._consumed) * receiver.link.frame_len < _SMALL_FRAME:
             # On small frames, threads lose more in passing Python's lock round than they gain.
             receiver._turn = threading.Lock()
         # A hierarchical block's message output can have only one block behind it.
-        self.message_port_register_hier_out("status")
-        self.msg_connect(receiver, "status", self, "status")
+        self._publish("status", receiver)
         self._forward("async_msgs", receiver)
         for port in range(len(receiver._consumed)):
             self.connect((self, port), (receiver, port))
@@ -42,6 +43,20 @@ class Station(KeptAlive, gr.hier_block2):
             self.connect((transmitter, port), (self, port))
         with _lock:
             _stations.add(self)
+
+    def __del__(self) -> None:
+        # A message port's connection makes GNU Radio's own block hold itself, and so its buffers,
+        # of which the system allows only a few thousand.
+        if "_wires" not in vars(self):
+            return
+        for source, sink, port in self._wires:
+            ends = [
+                (block.gateway if block else self._impl).to_basic_block()
+                for block in (source, sink)
+            ]
+            with contextlib.suppress(RuntimeError):  # an input port raises it, once disconnected
+                self._impl.primitive_msg_disconnect(ends[0], port, ends[1], port)
+        self._impl.disconnect_all()
 
     @property
     def events(self) -> Counter[str]:
@@ -51,6 +66,12 @@ class Station(KeptAlive, gr.hier_block2):
     def _forward(self, port: str, block: Block) -> None:
         self.message_port_register_hier_in(port)
         self.msg_connect(self, port, block, port)
+        self._wires.append((None, block, port))
+
+    def _publish(self, port: str, block: Block) -> None:
+        self.message_port_register_hier_out(port)
+        self.msg_connect(block, port, self, port)
+        self._wires.append((block, None, port))
 
     def _join(
         self, source: Block, sink: Block, output: int = 0, input: int = 0, ports: int = 1

@@ -38,7 +38,8 @@ class VirtualRadio:
             clock off in proportion.
         drift: each chain's phase walks by this many radians in a second, root mean square.
         bits: the converters' resolution.
-        latency: seconds from a sample's arrival to the earliest burst that can answer it.
+        latency: the host gets samples in pieces of this many seconds, and can answer a sample
+            only once its piece has ended.
         duration: simulated seconds after which the sources end; 0 never ends.
         pace: at most this many simulated seconds in a real one, which stations in other
             processes need. 0 sets no limit while a station is in this process, and else is 1.

@@ -12,7 +12,7 @@ from ..core.archive import PathLike
 from ..core.checks import Array
 from .text import read_text
 
-_BAND_SLACK = 0.05
+_BAND_SLACK = 1.05
 
 
 def read_scattering(path: PathLike, frequency: float | None = None) -> Array:
@@ -52,9 +52,7 @@ def read_scattering(path: PathLike, frequency: float | None = None) -> Array:
             "export it again"
         ) from error
     low, high = frequencies.min(), frequencies.max()
-    if frequency is not None and not low * (1 - _BAND_SLACK) <= frequency <= high * (
-        1 + _BAND_SLACK
-    ):
+    if frequency is not None and not low / _BAND_SLACK <= frequency <= high * _BAND_SLACK:
         raise ValueError(
             f"{path} covers {low:.6g} to {high:.6g} Hz, not the frequency {frequency:.6g} Hz"
         )

@@ -1,5 +1,6 @@
 """A base station and its users on virtual radios."""
 
+import gc
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,7 +20,7 @@ from ..core.calibration import Calibration
 from ..core.checks import Array
 from ..core.link import Link
 from ..core.sounding import SoundingError
-from .comparison import Comparison
+from .comparison import CASES, Comparison
 
 _START_FRAMES = 12  # for every user to find the beacon and be calibrated
 
@@ -114,6 +115,7 @@ def compare_on_radios(
     payloads = [rng.bytes(frames * packets.capacity(link)) for _ in range(link.users)]
 
     def attempt(link: Link, **options: Any) -> RadioLink:
+        gc.collect()  # the last run's buffers count against the system's limit on shared memory
         flowgraph = RadioLink(
             VirtualRadio(link, duration=duration, **radio_options),
             payloads,
@@ -127,16 +129,17 @@ def compare_on_radios(
     calibration, truth = calibrated.base.calibration, calibrated.truth()
     if calibration is None:
         raise SoundingError("no sounding succeeded; raise the SNR")
-    runs = {
-        "uncalibrated": attempt(link, method=method, calibrated=False),
-        "calibrated": calibrated,
-        "ideal": attempt(replace(link, sounding_period=0), calibration=truth),
-    }
     share = link.data_symbols * link.symbol_len / link.frame_len
     result = Comparison(calibration, _error_db(link, calibration, truth), share)
     result.payload_intact = calibrated.received() == payloads
-    for case, flowgraph in runs.items():
-        result.sinr[case], result.symbols[case] = flowgraph.score(_START_FRAMES)
+    scores = {"calibrated": calibrated.score(_START_FRAMES)}
+    del calibrated
+    scores["uncalibrated"] = attempt(link, method=method, calibrated=False).score(_START_FRAMES)
+    scores["ideal"] = attempt(replace(link, sounding_period=0), calibration=truth).score(
+        _START_FRAMES
+    )
+    for case in CASES:
+        result.sinr[case], result.symbols[case] = scores[case]
     return result
 
 

@@ -163,10 +163,12 @@ class Air:
         for user, radio in self.radios.items():
             while radio.bursts and radio.air_time(radio.bursts[0][0]) < self.now + _PAD:
                 index, burst = radio.bursts.popleft()
-                if not self._during("silence", user, radio.air_time(index)):
-                    self._send_down(index, burst) if user is None else self._send_up(
-                        user, index, burst
-                    )
+                if self._during("silence", user, radio.air_time(index)):
+                    continue
+                if user is None:
+                    self._send_down(index, burst)
+                else:
+                    self._send_up(user, index, burst)
         received = {user: self._receive(user, radio) for user, radio in self.radios.items()}
         self._faults[:] = [
             fault for fault in self._faults if fault.end > self.now - self.link.frame_len

@@ -52,7 +52,7 @@ def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     finally:
         for child in set(multiprocessing.active_children()) - others:
             child.kill()
-        pool.shutdown()
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _serve_parent() -> None:
@@ -77,7 +77,10 @@ def cluster(address: str) -> Iterator[Runner]:
 
     def runner(trials: Sequence[Trial]) -> Iterator[tuple[int, Scores]]:
         places = {future: i for i, future in enumerate(client.map(_run, trials, pure=False))}
-        return ((places[future], future.result()) for future in distributed.as_completed(places))
+        return (
+            (places[future], future.result())
+            for future in distributed.as_completed(places, loop=client.loop)
+        )
 
     with client:
         try:
