@@ -14,6 +14,7 @@ from .sounding import Sounding
 _CHANCE = 3  # two fits of the same hardware differ by less than this many expected errors
 _DRIFT = 3e-4  # or by this, which forgetting can follow
 _JUMP = 0.02
+_SEARCH_PERIOD = 8  # soundings
 
 
 class Tracker:
@@ -36,6 +37,7 @@ class Tracker:
         self._options = method_options(method, sparsity, iterations, group)
         self.settings = {"method": method, "memory": self._memory, **self._options}
         self._history: list[Sounding] = []
+        self._count = 0  # soundings since it last started afresh
         self._current: Calibration | None = None
         self.jumped = False  # whether the last sounding found the phases changed
 
@@ -62,17 +64,25 @@ class Tracker:
         )
 
     def _fit_with_history(self, sounding: Sounding) -> Calibration:
-        fit, old = estimate_joint([sounding], self.link.array), self._current
-        history, distance = [sounding], 0.0
-        if old is not None and old.dead_antennas == fit.dead_antennas:
-            distance = matrix_distance(old, fit)
-            expected = sum(10 ** ((c.predicted_error_db or 0) / 10) for c in (old, fit))
-            if distance < _CHANCE * expected + _DRIFT:
-                history, distance = [*self._history, sounding][-self._memory :], 0.0
-        if len(history) > 1:
+        array, old = self.link.array, self._current
+        fit = estimate_joint([sounding], array, earlier=old)
+        history, count, self.jumped = [sounding], 1, False
+        if old is not None and _agree(old, fit):
+            history, count = [*self._history, sounding][-self._memory :], self._count + 1
             importance = [(1 - 1 / self._memory) ** age for age in reversed(range(len(history)))]
-            fit = estimate_joint(history, self.link.array, importance)
-        # Other users light up other parts of B, which is no sign of a jump.
-        self.jumped = distance > _JUMP and old is not None and old.silent_users == fit.silent_users
-        self._history, self._current = history, fit
+            # Delays last, but more soundings may show that the search for them went wrong.
+            search = count in (2, 4) or count % _SEARCH_PERIOD == 0
+            fit = estimate_joint(history, array, importance, None if search else old)
+        elif old is not None:
+            fit = estimate_joint([sounding], array)
+            # Other chains light up other parts of B, which is no sign of a jump.
+            same = (old.dead_antennas, old.silent_users) == (fit.dead_antennas, fit.silent_users)
+            self.jumped = same and not _agree(old, fit) and matrix_distance(old, fit) > _JUMP
+        self._history, self._count, self._current = history, count, fit
         return fit
+
+
+def _agree(old: Calibration, new: Calibration) -> bool:
+    expected = sum(10 ** ((c.predicted_error_db or 0) / 10) for c in (old, new))
+    close = matrix_distance(old, new) < _CHANCE * expected + _DRIFT
+    return close and old.dead_antennas == new.dead_antennas

@@ -202,7 +202,7 @@ STUDIES = {
         _BEYOND,
     ),
     "accuracy": _Accuracy(
-        "Calibration error on real front ends",
+        "Calibration error on simulated front ends",
         "case",
         (),
         ("iterative_d0", "iterative_d1"),

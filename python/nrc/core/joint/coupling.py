@@ -128,7 +128,8 @@ class Structure(Scatter):
         )[1][:, 0]
         found = np.exp(1j * np.angle(top))
         # Matched chains are worth knowing of: they spare the search and its noise.
-        if agreement.sum().real > 0.8 * (found.conj() @ agreement @ found).real:
+        chance = min(3 / np.sqrt(size), 0.8)  # the share that unmatched ones hardly reach
+        if agreement.sum().real > chance * (found.conj() @ agreement @ found).real:
             return np.ones(size, complex)
         return found
 

@@ -8,7 +8,7 @@ from ..antennas import AntennaArray
 from ..calibration import Calibration
 from ..checks import Array
 from ..linalg import TINY, hermitian, power, to_db
-from ..slopes import ramps
+from ..slopes import find_slopes, ramps
 from ..sounding import Sounding, SoundingError
 from .delays import Delays
 from .matrix import MatrixFit
@@ -18,16 +18,22 @@ from .start import Start, beats_chance, find_start
 from .users import UserFit, final_responses
 
 _MAX_ROUNDS = 40
-_SEARCH_AGAIN = (4, 8)  # rounds
+_SEARCHES = (0, 4, 8)  # rounds; with few users the first can miss, its slopes being still rough
 _SETTLED = 0.1  # a step below this share of the expected error ends the fit
-_HOPELESS_DB, _DOUBTFUL_DB = -3, -10
 _PATIENCE = 8  # so do this many rounds that gain less than 1 dB together
+_HOPELESS_DB, _DOUBTFUL_DB = -3, -10
 
 
 def estimate_joint(
-    soundings: Sequence[Sounding], array: AntennaArray, importance: Sequence[float] | None = None
+    soundings: Sequence[Sounding],
+    array: AntennaArray,
+    importance: Sequence[float] | None = None,
+    earlier: Calibration | None = None,
 ) -> Calibration:
-    """Fit `soundings`, oldest first. `importance` weighs them, 1 each by default."""
+    """Fit `soundings`, oldest first. `importance` weighs them, 1 each by default.
+
+    The delays of an `earlier` joint fit spare the search for them, which is most of the work.
+    """
     if len({sounding.uplink.shape[2] for sounding in soundings}) > 1:
         raise ValueError("each sounding must have the same users; zero an absent user's uplink")
     band = np.unique(np.concatenate([sounding.subcarriers for sounding in soundings]))
@@ -49,6 +55,8 @@ def estimate_joint(
         fits.append(UserFit(data, users, sounding.subcarriers, band, weight))
 
     fit = _JointFit(fits, max(starts, key=lambda start: start.strength), array, live, band)
+    if earlier is not None:
+        fit.take_delays(earlier)
     fit.improve()
     errors = [fit.matrix.error]
     while fit.improve() > _SETTLED and fit.rounds < _MAX_ROUNDS:
@@ -78,11 +86,16 @@ class _JointFit:
     ) -> None:
         self.fits, self.array, self.live, self.band = fits, array, live, band
         self.offsets = band - band.mean()
-        self.rounds = 0
+        self.rounds, self._searching = 0, True
         gains = start.antenna_gains[live]
         self.matrix = self._new_matrix(gains / _gauge(gains))
         self.delays = Delays(start.antenna_slopes[live], array.distances[np.ix_(live, live)])
         self.ripple = Envelopes(self.offsets, len(live))
+        self._set_responses()
+
+    def take_delays(self, earlier: Calibration) -> None:
+        rows = find_slopes(earlier.row_response[:, self.live], earlier.subcarriers)
+        self.delays.excess, self._searching = rows - self.delays.total / 2, False
         self._set_responses()
 
     def improve(self) -> float:
@@ -117,12 +130,11 @@ class _JointFit:
 
     def _update_band(self) -> None:
         model = self._weighted_model()
-        if not self.rounds:
-            self.delays.search(*model, self.matrix)
-            return
-        # With few users the first search can miss, its diagonal slopes being still rough.
-        if self.rounds in _SEARCH_AGAIN and self.delays.search(*model, self.matrix):
+        searching = self._searching and self.rounds in _SEARCHES
+        found = searching and self.delays.search(*model, self.matrix)
+        if found and self.rounds:
             self.matrix = self._new_matrix(np.diagonal(self.matrix.B))
+        if found or not self.rounds:
             return
         moved = self.delays.refine(*model, self.matrix)
         # Delays that are not fitted yet can pass for ripple, so ripple waits for them.
@@ -172,7 +184,8 @@ class _JointFit:
         self._update_users()
         B, heard = self.matrix.B, self.fits[-1].users
         responses, error = final_responses(self.fits, self.band)
-        error += self.matrix.error / power(B).sum()
+        # The posterior takes its prior as known, but a small array learns it from few values.
+        error += self.matrix.error / power(B).sum() * (1 + 3 / len(B))
         error += self.delays.error + self.ripple.ripple_error.mean()
 
         _, antennas, users = last.uplink.shape
