@@ -103,7 +103,8 @@ def station(periods: int, repeats: int) -> Timing:
     def play() -> tuple[float, int]:
         top, base, sink = gr.top_block(), base_station(link), blocks.null_sink(_ITEM)
         for port, samples in enumerate(recording):
-            top.connect(*_looped(samples, periods * length, {}), (base, port))
+            source, head = _looped(samples, periods * length, {})
+            top.connect(source, *[head] * (port == 0), (base, port))  # one head ends them all
             top.connect((base, port), (sink, port))
         for user in range(link.users):
             top.connect(blocks.null_source(gr.sizeof_char), (base, link.antennas + user))

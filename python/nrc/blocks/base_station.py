@@ -80,6 +80,8 @@ class base_station(Station):
         # A call, not a message: that would reach the receiver at a frame left to chance.
         self._estimator._watch = SoundingPolicy(link, receiver.request).watch
         self._clock = receiver
+        if background:  # simulations, which run side by side, are better left to the system
+            self._share_a_core()
 
     @property
     def calibration(self) -> Calibration | None:

@@ -107,13 +107,14 @@ class precoder(FrameBlock):
         correction, scheme = self._correction if self._calibrated else None, self._scheme
         if self._settings != (correction, scheme):
             self._settings = (correction, scheme)
-            self._weights = precoding.transposed_weights(
-                self._uplink, correction, scheme, self._regularization
+            self._weights = precoding.as_real(
+                precoding.transposed_weights(self._uplink, correction, scheme, self._regularization)
             )
         symbols, count, _ = frame.data.shape
         if symbols * count * self.link.antennas > checks.MAX_VALUES:
             self._report("bad_length", "the precoded frame would be too large; shorten the frames")
             return
         out = self._scratch(symbols * count * self.link.antennas).reshape(symbols, count, -1)
-        np.matmul(frame.data.swapaxes(0, 1), self._weights, out=out.swapaxes(0, 1))
+        data, driven = (side.view(np.float32).swapaxes(0, 1) for side in (frame.data, out))
+        np.matmul(data, self._weights, out=driven)
         self._emit_frame(out, frame.number)

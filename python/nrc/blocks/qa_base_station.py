@@ -39,6 +39,15 @@ class qa_base_station(gr_unittest.TestCase):
         assert "calibrated" in [nrc.from_pmt(status)["event"] for status in statuses()]
         assert_array_equal(nrc.from_pmt(calibrations()[-1]).matrices, top.base.calibration.matrices)
 
+    def test_its_log_level_and_cores_can_be_set(self):
+        station = nrc.base_station(small_link())
+        station.set_log_level("error")
+        assert station.log_level() == "error"
+        station.set_processor_affinity([0, 1])
+        assert station.processor_affinity() == [0, 1]
+        station.unset_processor_affinity()
+        assert station.processor_affinity() == []
+
 
 if __name__ == "__main__":
     gr_unittest.run(qa_base_station)

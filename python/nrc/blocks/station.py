@@ -1,6 +1,7 @@
 """The base of the two hierarchical blocks."""
 
 import contextlib
+import os
 import threading
 import weakref
 from collections import Counter
@@ -31,7 +32,8 @@ class Station(KeptAlive, gr.hier_block2):
         self._receiver, self._transmitter = receiver, transmitter
         self._wires: list[tuple[Block | None, Block | None, str]] = []
         self._feeds: dict[Block, list[tuple[Block, int, int]]] = {receiver: []}
-        if len(receiver._consumed) * receiver.link.frame_len < _SMALL_FRAME:
+        self._taking_turns = len(receiver._consumed) * receiver.link.frame_len < _SMALL_FRAME
+        if self._taking_turns:
             # On small frames, threads lose more in passing Python's lock round than they gain.
             receiver._turn = threading.Lock()
         # A hierarchical block's message output can have only one block behind it.
@@ -62,6 +64,28 @@ class Station(KeptAlive, gr.hier_block2):
     def events(self) -> Counter[str]:
         """How often each status event has happened."""
         return self._receiver.events
+
+    # GNU Radio's own setters recurse for ever in a hierarchical block that has message ports.
+    def set_log_level(self, level: str) -> None:
+        for block in self._feeds:
+            block.set_log_level(level)
+
+    def set_processor_affinity(self, cores: list[int]) -> None:
+        for block in self._feeds:
+            block.set_processor_affinity(cores)
+
+    def unset_processor_affinity(self) -> None:
+        for block in self._feeds:
+            block.unset_processor_affinity()
+
+    def processor_affinity(self) -> list[int]:
+        return self._receiver.processor_affinity()
+
+    def _share_a_core(self) -> None:
+        """Blocks that take turns lose nothing on one core, and keep their frames in its cache."""
+        cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+        if len(cores) > 1 and self._taking_turns:
+            self.set_processor_affinity([cores[os.getpid() % len(cores)]])
 
     def _forward(self, port: str, block: Block) -> None:
         self.message_port_register_hier_in(port)

@@ -5,6 +5,7 @@ subcarriers from one symbol to the next, so reading it takes no channel estimate
 """
 
 import binascii
+from functools import cache
 
 import numpy as np
 
@@ -30,8 +31,7 @@ def beacon_symbols(link: Link, number: int, sounding: bool) -> Array:
 
 def beacon_frame(link: Link, number: int, sounding: bool) -> Array:
     """Return (symbol, F, N): the beacon on a broad beam, at unit total power."""
-    beam = chirp(np.arange(link.antennas)) / np.sqrt(link.antennas)
-    return beacon_symbols(link, number, sounding)[..., None] * beam.astype(np.complex64)
+    return beacon_symbols(link, number, sounding)[..., None] * _broad_beam(link.antennas)
 
 
 def read_header(received: Array) -> tuple[int, bool] | None:
@@ -44,6 +44,11 @@ def read_header(received: Array) -> tuple[int, bool] | None:
         return None
     number, sounding = divmod(int.from_bytes(header[:4], "big"), 2)
     return number, bool(sounding)
+
+
+@cache
+def _broad_beam(antennas: int) -> Array:
+    return (chirp(np.arange(antennas)) / np.sqrt(antennas)).astype(np.complex64)
 
 
 def _checksum(word: bytes) -> bytes:

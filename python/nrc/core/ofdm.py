@@ -47,12 +47,16 @@ def demodulate(link: Link, samples: Array) -> Array:
 
 def limit_peaks(samples: Array) -> int:
     """Bring samples above the limit down to it, in place, and return how many there were."""
-    parts = samples.view(np.float32)
-    if max(parts.max(), -parts.min()) < PEAK_LIMIT / 2**0.5:
-        return 0
-    over = np.nonzero(~(power(samples) <= PEAK_LIMIT**2))
-    samples[over] = np.nan_to_num(np.exp(1j * np.angle(samples[over])) * PEAK_LIMIT)
-    return len(over[0])
+    parts, count = samples.view(np.float32), 0
+    # I and Q alone clear most ports, at a fraction of the cost.
+    safe = np.maximum(parts.max(axis=1), -parts.min(axis=1)) < PEAK_LIMIT / 2**0.5
+    for port in np.flatnonzero(~safe):
+        stream = samples[port]
+        over = np.flatnonzero(~(power(stream) <= PEAK_LIMIT**2))
+        if len(over):
+            stream[over] = np.nan_to_num(np.exp(1j * np.angle(stream[over])) * PEAK_LIMIT)
+            count += len(over)
+    return count
 
 
 def count_clipped(samples: Array) -> int:

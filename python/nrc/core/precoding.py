@@ -144,6 +144,18 @@ def transposed_weights(
     return _limit_power(weights, per_subcarrier)
 
 
+def as_real(weights: Array) -> Array:
+    """Return (F, 2K, 2N), which acts on interleaved I and Q as `weights` does on complex values.
+
+    BLAS multiplies small real matrices faster than complex ones.
+    """
+    count, users, antennas = weights.shape
+    pairs = np.empty((count, users, 2, antennas), weights.dtype)
+    pairs[:, :, 0] = weights
+    np.multiply(weights, 1j, out=pairs[:, :, 1])
+    return pairs.reshape(count, 2 * users, antennas).view(weights.real.dtype)
+
+
 def _limit_power(weights: Array, per_subcarrier: bool) -> Array:
     flat = weights.reshape(len(weights), -1).view(weights.real.dtype)
     with np.errstate(all="ignore"):
