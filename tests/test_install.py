@@ -75,11 +75,12 @@ def test_cmake_installs_tests_and_uninstalls(tmp_path):
 def test_pip_installs_without_disturbing_numpy(tmp_path, way):
     """This needs the package index."""
     shell("git", "clone", ROOT, "clone")
-    package = f"gr-nrc[files] @ git+file://{tmp_path}/clone"
+    package = f"git+file://{tmp_path}/clone"
     if way == "wheel":
         shell(sys.executable, "-m", "build", "-o", "dist", "clone", timeout=400)
         (package,) = Path("dist").glob("*.whl")
         assert not [name for name in zipfile.ZipFile(package).namelist() if "qa_" in name]
+        package = f"{package}[files]"
     shell(BASE_PYTHON, "-m", "venv", "--system-site-packages", "venv")
     shell("venv/bin/pip", "install", package, timeout=400, **CLEAN)
     check_installation(tmp_path / "venv", tmp_path / "venv/bin/python")
