@@ -18,6 +18,7 @@ CSV = {
     "numbered": "n,y,x\n1,0,0\n2,0,0.5\n3,-1.25,0\n4,1,0.5\n",
     "labelled": "A1\t0\t0\nA2\t0,5\t0\nA3\t0\t-1,25\nA4\t0,5\t1\n",
     "quoted": '"0","0"\n"0,5","0"\n"0","-1,25"\n"0,5","1"\n',
+    "indented": "Roof,2024\n,0,0\n,\uff10.\uff15,0\n,0,\u22121.25\n,0.5,1\n",
     "numpy": "# x y\n0.0e+00 0.0e+00\n5.0e-01 0.0e+00\n0.0e+00 -1.25e+00\n5.0e-01 1.0e+00\n",
 }
 
@@ -49,6 +50,9 @@ def test_positions_in_metres_need_a_frequency():
         ("0,0\n1,oops\n2,0", "line 2"),
         ("0,0\n1,nan\n2,0", "line 2"),
         ("0,0\n1,0\n2", "line 3"),
+        ("NaN,0\n1,0\n2,0", "line 1"),
+        (",0\n1,0\n2,0", "line 1"),
+        ("0,0\n#REF!,0\n2,0", "line 2"),
     ],
 )
 def test_bad_positions_name_the_line(text, cause):

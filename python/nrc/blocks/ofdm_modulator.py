@@ -33,7 +33,8 @@ class ofdm_modulator(FrameBlock):
         samples = ofdm.shift_frequency(samples, offset / self.link.samp_rate)
         if limited := ofdm.limit_peaks(samples):
             detail = f"{limited} samples were limited; raise backoff_db, or lower echo_gain"
-            self._report("tx_limited", detail, frame=first.number)
+            harmful = limited > samples.size / 1000
+            self._report("tx_limited", detail, warn=harmful, frame=first.number)
         time = time_from_pmt(first.tags.get(tags.TX_TIME))
         if time is None and tags.TX_TIME in first.tags:
             self._report("bad_tag", "tx_time is not (seconds, fraction)", frame=first.number)

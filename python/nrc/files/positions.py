@@ -19,6 +19,8 @@ _UNIT_WORDS = {
     "mm": r"mm",
 }
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_SPOILT = re.compile(r"(?i)|[+-]?inf\w*|nan|n/?a|#.*|\D{0,8}\d+[.,]\d+")
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #REF!
 _AXIS = re.compile(r"(?<![a-z])([xyz])(?![a-z])|^([xyz])(?:pos|coord)|^pos([xyz])")
 
 
@@ -47,19 +49,18 @@ def read_positions(
 def _table(path: PathLike) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """Return the header's cells, and each data row with its line number."""
     lines = [(i, line.strip(" ")) for i, line in enumerate(read_text(path, 2**22).split("\n"), 1)]
-    lines = [(i, line) for i, line in lines if line.strip(',;|\t" ')]
-    body = [line for _, line in lines if line[0] not in "#%"]
+    lines = [(i, line) for i, line in lines if line.strip(',;|\t"` ')]
+    body = [line for _, line in lines if not _COMMENT.match(line)]
     delimiter = _delimiter(body[len(body) // 2 :])
     header: list[str] = []
     rows: list[tuple[int, list[str]]] = []
     for number, line in lines:
+        comment = _COMMENT.match(line)
         try:
-            cells = _split(line.lstrip("#% "), delimiter)
+            cells = _split(line.lstrip("#% ") if comment else line, delimiter)
         except csv.Error as error:
             raise ValueError(f"{path}, line {number}, is not CSV: {error}") from None
-        numbers = sum(bool(_NUMBER.fullmatch(cell.replace(",", "."))) for cell in cells)
-        is_data = line[0] not in "#%" and (rows or 2 * numbers >= len(cells) + (not header))
-        if is_data:
+        if not comment and (rows or _is_data(cells, bool(header))):
             rows.append((number, cells))
         elif not rows and not (_axes(header) and not _axes(cells)):
             header = cells
@@ -67,6 +68,17 @@ def _table(path: PathLike) -> tuple[list[str], list[tuple[int, list[str]]]]:
         raise ValueError(f"{path} holds no positions; give one row of x, y for each antenna")
     checks.integer(f"the number of antennas in {path}", len(rows), 1, checks.MAX_ANTENNAS)
     return header, rows
+
+
+def _is_data(cells: list[str], after_header: bool) -> bool:
+    """Tell the first row from a title. A spoilt number must not make it pass for one."""
+    numbers = sum(map(_is_number, cells))
+    spoilt = sum(bool(_SPOILT.fullmatch(cell)) for cell in cells if not _is_number(cell))
+    return numbers > 0 and 2 * (numbers + spoilt) >= len(cells) + (not after_header)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -109,7 +121,7 @@ def _columns(path: PathLike, header: list[str], rows: list[tuple[int, list[str]]
             )
     first = [cells[0] for _, cells in rows]
     counting = any(first == [str(i + start) for i in range(len(rows))] for start in (0, 1))
-    labels = not any(_NUMBER.fullmatch(cell.replace(",", ".")) for cell in first)
+    labels = not any(map(_is_number, first))
     if counting and width == 3 and len(rows) > 1 and len({cells[1] for _, cells in rows}) > 1:
         raise ValueError(
             f"{path}: the first column could be x or a number; add a header such as n,x,y"
@@ -122,7 +134,7 @@ def _columns(path: PathLike, header: list[str], rows: list[tuple[int, list[str]]
 
 def _number(path: PathLike, line: int, cells: list[str], column: int) -> float:
     cell = cells[column] if column < len(cells) else ""
-    if not _NUMBER.fullmatch(cell.replace(",", ".")):
+    if not _is_number(cell):
         raise ValueError(
             f"{path}, line {line}, column {column + 1}: {cell!r} is not a number; correct it"
         )

@@ -1,6 +1,7 @@
 """Text as people's programs save it."""
 
 import codecs
+import unicodedata
 
 from ..core.archive import PathLike
 
@@ -13,7 +14,7 @@ _MARKS = [
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
-    """Decode a file by its byte-order mark, and give it plain line ends, spaces and minus signs."""
+    """Decode a file by its byte-order mark, and give it plain line ends, spaces, digits and signs."""
     with open(path, "rb") as file:
         data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
@@ -26,5 +27,5 @@ def read_text(path: PathLike, max_bytes: int) -> str:
     except UnicodeDecodeError:
         # Numbers read the same in every legacy code page; only titles and comments differ.
         text = data.decode("latin-1")
-    plain = {"\r": "\n", "\u00a0": " ", "\u2212": "-", "\ufeff": None, "\x1a": None}
-    return text.replace("\r\n", "\n").translate(str.maketrans(plain))
+    plain = {"\r": "\n", "\u2212": "-", "\ufeff": None, "\x1a": None}
+    return unicodedata.normalize("NFKC", text).replace("\r\n", "\n").translate(str.maketrans(plain))
