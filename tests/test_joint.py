@@ -71,6 +71,23 @@ def test_delays_in_multipath_with_one_user_or_many(rows, users, limit):
         assert nrc.calibration_error_db(fit, channel.truth) < limit
 
 
+@pytest.mark.parametrize(("antennas", "users", "taps"), [(32, 8, 1), (64, 11, 4), (64, 12, 1)])
+def test_a_long_line_on_few_paths_at_a_high_snr_does_not_diverge(antennas, users, taps):
+    for seed in range(4):
+        channel = model(1, antennas, users, range(12), seed, taps, coupling_db=-12)
+        fit = nrc.estimate(channel.sound(0, 35, 25), channel.link.array)
+        assert nrc.calibration_error_db(fit, channel.truth) < -24
+
+
+def test_ripple_does_not_pass_for_delayed_coupling():
+    errors = []
+    for seed in range(4):
+        channel = model(2, 4, 2, None, seed, taps=4, coupling_db=-40, ripple_db=1)
+        fit = nrc.estimate(channel.sound(0, 50, 40), channel.link.array)
+        errors.append(nrc.calibration_error_db(fit, channel.truth))
+    assert mean_db(errors) < -25
+
+
 def test_the_error_is_that_of_all_products_after_the_best_factor():
     channel = model(random_phases=True, max_delay=3)
     fit = nrc.estimate(channel.sound(), channel.link.array)

@@ -14,7 +14,7 @@ _MARKS = [
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
-    """Decode a file by its byte-order mark, and give it plain line ends, spaces, digits and signs."""
+    """Decode a file by its byte-order mark, with plain line ends, spaces, digits and signs."""
     with open(path, "rb") as file:
         data = file.read(max_bytes + 1)
     if len(data) > max_bytes:

@@ -21,6 +21,7 @@ _MAX_ROUNDS = 40
 _SEARCHES = (0, 4, 8)  # rounds; with few users the first can miss, its slopes being still rough
 _SETTLED = 0.1  # a step below this share of the expected error ends the fit
 _PATIENCE = 8  # so do this many rounds that gain less than 1 dB together
+_PRICE = 3  # in log likelihood, for a complex parameter
 _HOPELESS_DB, _DOUBTFUL_DB = -3, -10
 
 
@@ -42,7 +43,7 @@ def estimate_joint(
         for sounding in soundings
     ]
     live = np.flatnonzero(np.all([start.live_antennas for start in starts], axis=0))
-    fits = []
+    parts = []
     for i, sounding in enumerate(soundings):
         users = np.flatnonzero(starts[i].live_users)
         if len(live) < len(users):
@@ -52,17 +53,21 @@ def estimate_joint(
             )
         data = reduce_sounding(sounding, users, live)
         weight = importance[i] if importance else 1.0
-        fits.append(UserFit(data, users, sounding.subcarriers, band, weight))
+        parts.append((data, users, sounding.subcarriers, band, weight))
 
-    fit = _JointFit(fits, max(starts, key=lambda start: start.strength), array, live, band)
-    if earlier is not None:
-        fit.take_delays(earlier)
-    fit.improve()
-    errors = [fit.matrix.error]
-    while fit.improve() > _SETTLED and fit.rounds < _MAX_ROUNDS:
-        errors.append(fit.matrix.error)
-        if len(errors) > _PATIENCE and errors[-1] > 0.8 * errors[-_PATIENCE]:
-            break
+    def attempt(ripple_first: bool) -> _JointFit:
+        start = max(starts, key=lambda start: start.strength)
+        fit = _JointFit([UserFit(*part) for part in parts], start, array, live, band)
+        if earlier is not None:
+            fit.take_delays(earlier)
+        fit.settle(ripple_first)
+        return fit
+
+    fit = attempt(ripple_first=False)
+    # Ripple and delayed coupling can pass for each other, and whichever is fitted first stays.
+    if fit.ripple.freedom and earlier is None:
+        fit = min(fit, attempt(ripple_first=True), key=_JointFit.cost)
+
     last = soundings[-1]
     calibration = fit.calibration(last)
     # So flexible a model explains some of any noise, and a poor verdict may be no more than that.
@@ -98,6 +103,26 @@ class _JointFit:
         self.delays.excess, self._searching = rows - self.delays.total / 2, False
         self._set_responses()
 
+    def settle(self, ripple_first: bool) -> None:
+        self._ripple_first = ripple_first
+        self.improve()
+        errors = [self.matrix.error]
+        while self.improve() > _SETTLED and self.rounds < _MAX_ROUNDS:
+            errors.append(self.matrix.error)
+            if len(errors) > _PATIENCE and errors[-1] > 0.8 * errors[-_PATIENCE]:
+                break
+        self._update_users()
+
+    def cost(self) -> float:
+        """The misfit, with a price on each parameter, by which fits of the same data compete."""
+        misfit = -len(self.live) * sum(np.log(fit.weights).sum() for fit in self.fits)
+        freedom = self._freedom + sum(fit.envelopes.freedom for fit in self.fits)
+        return float(misfit + _PRICE * freedom)
+
+    @property
+    def _freedom(self) -> float:
+        return self.matrix.freedom + self.ripple.freedom + self.delays.freedom
+
     def improve(self) -> float:
         """Run one round. Return the step that B took, as a share of its expected error."""
         self._update_users()
@@ -107,7 +132,7 @@ class _JointFit:
             self._set_responses()
         self._update_matrix()
         self.rounds += 1
-        step = power(self.matrix.B - old_matrix).sum()
+        step = power(self.matrix.B - old_matrix).sum() / self.matrix.stride
         step += power(self.rows * self.columns - old_responses).mean() * len(self.live)
         return float(step / max(self.matrix.error, TINY))
 
@@ -123,12 +148,14 @@ class _JointFit:
         self.columns = ripple * ramps(self.offsets, self.delays.total) / self.rows
 
     def _update_users(self) -> None:
-        freedom = self.matrix.freedom + self.ripple.freedom + self.delays.freedom
-        spent = min(freedom / sum(fit.data.downlink.size for fit in self.fits), 0.9)
+        spent = min(self._freedom / sum(fit.data.downlink.size for fit in self.fits), 0.9)
         for fit in self.fits:
             fit.update(self.rows, self.matrix.B, self.columns, spent, ripple=self.rounds > 0)
 
     def _update_band(self) -> None:
+        if self._ripple_first and not self.rounds:
+            self._update_ripple()
+            return
         model = self._weighted_model()
         searching = self._searching and self.rounds in _SEARCHES
         found = searching and self.delays.search(*model, self.matrix)
@@ -181,7 +208,6 @@ class _JointFit:
         )
 
     def calibration(self, last: Sounding) -> Calibration:
-        self._update_users()
         B, heard = self.matrix.B, self.fits[-1].users
         responses, error = final_responses(self.fits, self.band)
         # The posterior takes its prior as known, but a small array learns it from few values.
