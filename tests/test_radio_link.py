@@ -24,7 +24,8 @@ FRAME = LINK.frame_len / LINK.samp_rate
     [
         [],
         ["--locked"],
-        ["--array", "4x8", "--users", "8"],
+        ["--array", "3x4", "--users", "4"],
+        pytest.param(["--array", "4x8", "--users", "8"], marks=pytest.mark.slow),
         ["--modulation", "64qam", "--pilot-snr", "32"],
     ],
 )

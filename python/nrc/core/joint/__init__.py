@@ -1,6 +1,6 @@
 """The joint estimator: one fit to every subcarrier of every sounding. docs/method.md derives it."""
 
-from .fit import estimate_joint
+from .estimate import estimate_joint
 from .reduction import first_look
 
 __all__ = ["estimate_joint", "first_look"]

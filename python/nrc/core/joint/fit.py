@@ -1,7 +1,5 @@
 """Alternate between the users, the band and the matrix until the fit stops moving."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..antennas import AntennaArray
@@ -9,12 +7,11 @@ from ..calibration import Calibration
 from ..checks import Array
 from ..linalg import TINY, hermitian, power, to_db
 from ..slopes import find_slopes, ramps
-from ..sounding import Sounding, SoundingError
+from ..sounding import Sounding
 from .delays import Delays
 from .matrix import MatrixFit
-from .reduction import first_look, reduce_sounding
 from .ripple import Envelopes
-from .start import Start, beats_chance, find_start
+from .start import Start
 from .users import UserFit, final_responses
 
 _MAX_ROUNDS = 40
@@ -22,68 +19,9 @@ _SEARCHES = (0, 4, 8)  # rounds; with few users the first can miss, its slopes b
 _SETTLED = 0.1  # a step below this share of the expected error ends the fit
 _PATIENCE = 8  # so do this many rounds that gain less than 1 dB together
 _PRICE = 3  # in log likelihood, for a complex parameter
-_HOPELESS_DB, _DOUBTFUL_DB = -3, -10
 
 
-def estimate_joint(
-    soundings: Sequence[Sounding],
-    array: AntennaArray,
-    importance: Sequence[float] | None = None,
-    earlier: Calibration | None = None,
-) -> Calibration:
-    """Fit `soundings`, oldest first. `importance` weighs them, 1 each by default.
-
-    The delays of an `earlier` joint fit spare the search for them, which is most of the work.
-    """
-    if len({sounding.uplink.shape[2] for sounding in soundings}) > 1:
-        raise ValueError("each sounding must have the same users; zero an absent user's uplink")
-    band = np.unique(np.concatenate([sounding.subcarriers for sounding in soundings]))
-    starts = [
-        find_start(*first_look(sounding), sounding.subcarriers, sounding.subcarriers - band.mean())
-        for sounding in soundings
-    ]
-    live = np.flatnonzero(np.all([start.live_antennas for start in starts], axis=0))
-    parts = []
-    for i, sounding in enumerate(soundings):
-        users = np.flatnonzero(starts[i].live_users)
-        if len(live) < len(users):
-            raise SoundingError(
-                f"sounding has {len(users)} users but only {len(live)} live antennas; "
-                "check the antennas' cables, or sound with fewer users"
-            )
-        data = reduce_sounding(sounding, users, live)
-        weight = importance[i] if importance else 1.0
-        parts.append((data, users, sounding.subcarriers, band, weight))
-
-    def attempt(ripple_first: bool) -> _JointFit:
-        start = max(starts, key=lambda start: start.strength)
-        fit = _JointFit([UserFit(*part) for part in parts], start, array, live, band)
-        if earlier is not None:
-            fit.take_delays(earlier)
-        fit.settle(ripple_first)
-        return fit
-
-    fit = attempt(ripple_first=False)
-    # Ripple and delayed coupling can pass for each other, and whichever is fitted first stays.
-    if fit.ripple.freedom and earlier is None:
-        fit = min(fit, attempt(ripple_first=True), key=_JointFit.cost)
-
-    last = soundings[-1]
-    calibration = fit.calibration(last)
-    # So flexible a model explains some of any noise, and a poor verdict may be no more than that.
-    error = calibration.predicted_error_db or 0
-    look = (last.subcarriers, last.subcarriers - band.mean())
-    if error > _HOPELESS_DB or (
-        error > _DOUBTFUL_DB and not beats_chance(*first_look(last), *look)
-    ):
-        raise SoundingError(
-            "sounding holds only noise: the echo does not match the pilot; check that the "
-            "users hear the pilot and echo its conjugate, and that the pilot is the one sent"
-        )
-    return calibration
-
-
-class _JointFit:
+class JointFit:
     """B on subcarrier f is diag(rows[f]) matrix.B diag(columns[f]), for the live antennas."""
 
     def __init__(
@@ -91,7 +29,7 @@ class _JointFit:
     ) -> None:
         self.fits, self.array, self.live, self.band = fits, array, live, band
         self.offsets = band - band.mean()
-        self.rounds, self._searching = 0, True
+        self.rounds, self._searching, self._ripple_first = 0, True, False
         gains = start.antenna_gains[live]
         self.matrix = self._new_matrix(gains / _gauge(gains))
         self.delays = Delays(start.antenna_slopes[live], array.distances[np.ix_(live, live)])
@@ -99,15 +37,17 @@ class _JointFit:
         self._set_responses()
 
     def take_delays(self, earlier: Calibration) -> None:
+        """Start from the delays of an earlier fit, and search for no others."""
         rows = find_slopes(earlier.row_response[:, self.live], earlier.subcarriers)
         self.delays.excess, self._searching = rows - self.delays.total / 2, False
         self._set_responses()
 
     def settle(self, ripple_first: bool) -> None:
+        """Run rounds until little changes. The first fits the ripple, or searches for delays."""
         self._ripple_first = ripple_first
-        self.improve()
+        self._improve()
         errors = [self.matrix.error]
-        while self.improve() > _SETTLED and self.rounds < _MAX_ROUNDS:
+        while self._improve() > _SETTLED and self.rounds < _MAX_ROUNDS:
             errors.append(self.matrix.error)
             if len(errors) > _PATIENCE and errors[-1] > 0.8 * errors[-_PATIENCE]:
                 break
@@ -123,7 +63,7 @@ class _JointFit:
     def _freedom(self) -> float:
         return self.matrix.freedom + self.ripple.freedom + self.delays.freedom
 
-    def improve(self) -> float:
+    def _improve(self) -> float:
         """Run one round. Return the step that B took, as a share of its expected error."""
         self._update_users()
         old_matrix, old_responses = self.matrix.B, self.rows * self.columns
