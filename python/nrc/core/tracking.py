@@ -72,7 +72,8 @@ class Tracker:
             importance = [(1 - 1 / self._memory) ** age for age in reversed(range(len(history)))]
             # Delays last, but more soundings may show that the search for them went wrong.
             search = count in (2, 4) or count % _SEARCH_PERIOD == 0
-            fit = estimate_joint(history, array, importance, None if search else old)
+            if search or len(history) > 1:
+                fit = estimate_joint(history, array, importance, None if search else old)
         elif old is not None:
             fit = estimate_joint([sounding], array)
             # Other chains light up other parts of B, which is no sign of a jump.

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..core import checks, pilots
 from ..core.archive import PathLike
 from ..core.checks import Array
+from ..core.linalg import power
 from ..core.link import Link
 from ..core.sounding import Sounding
 from .hardware import FrontEnds, Hardware, complex_normal
@@ -120,7 +121,7 @@ class ChannelModel:
         link = self.link
         paths = self.front_ends.between_antennas(link.subcarriers, link.fft_len)
         nearest = np.argsort(link.array.distances, axis=0)[min(1, link.antennas - 1)]
-        level = np.mean(np.abs(paths[:, nearest, np.arange(link.antennas)]) ** 2)
+        level = power(paths[:, nearest, np.arange(link.antennas)]).mean()
         noise = level / checks.decibels("snr_db", snr_db)
         return paths + complex_normal(self._rng(_MEASUREMENT_NOISE), paths.shape, noise)
 

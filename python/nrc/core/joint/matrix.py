@@ -37,7 +37,7 @@ class MatrixFit:
         self._scale = np.outer(*[np.sqrt(gains)] * 2)
         if len(gains) > 1:
             geometry = Geometry(positions, distances)
-            self.variance += FIRST_COUPLING * geometry.decay**3 * np.abs(self._scale) ** 2
+            self.variance += FIRST_COUPLING * geometry.decay**3 * power(self._scale)
             self._priors = [Scatter(geometry), Structure(geometry, geometry.wave, given=False)]
             if scattering is not None:
                 self._priors.append(Structure(geometry, scattering, given=True))
