@@ -7,6 +7,7 @@ import pytest
 from gnuradio import nrc
 from gnuradio.nrc.blocks.qa_harness import noise
 from gnuradio.nrc.core import pilots
+from gnuradio.nrc.core.tracking import Tracker
 from gnuradio.nrc.studies.catalog import STUDIES
 from gnuradio.nrc.studies.trial import Trial, run_trial
 from numpy.testing import assert_allclose
@@ -134,6 +135,20 @@ def test_soundings_fit_as_one_although_the_users_phases_differ():
         gains.append(error - nrc.calibration_error_db(one, channel.truth))
         assert many.predicted_error_db == pytest.approx(error, abs=3)
     assert mean_db(gains) < -4
+
+
+def test_the_running_calibration_follows_drift_in_bounded_memory():
+    channel = model(random_phases=True)
+    link, pilot = channel.link, pilots.pilot_frame(channel.link)
+    tracker, fits = Tracker(link), []
+    step = np.exp(0.006j * np.random.default_rng(0).standard_normal(link.antennas))
+    for frame in range(40):
+        channel.truth = replace(channel.truth, column_response=channel.truth.column_response * step)
+        sent = pilots.uplink_frame(link, list(range(4)), channel.send_down(frame, pilot, 15))
+        fits.append(tracker.add(channel.send_up(frame, sent, 5)))
+        assert len(tracker._history) == min(frame + 1, 8)  # it never had to start afresh
+    stale, fresh = (nrc.calibration_error_db(fits[i], channel.truth) for i in (7, -1))
+    assert fresh < -27 < -20 < stale
 
 
 def broken_sounding(channel, deaf=(), mute=(), silent=(), unhearing=()):
