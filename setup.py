@@ -1,6 +1,6 @@
-"""Keeps the blocks' tests out of wheels, which pyproject.toml cannot say."""
+"""What pyproject.toml cannot say: every folder is a package, and wheels hold no tests."""
 
-from setuptools import setup
+from setuptools import find_packages, setup
 from setuptools.command.build_py import build_py
 
 
@@ -10,4 +10,7 @@ class WithoutTests(build_py):
         return [module for module in modules if not module[1].startswith("qa_")]
 
 
-setup(cmdclass={"build_py": WithoutTests})
+setup(
+    packages=["gnuradio.nrc", *(f"gnuradio.nrc.{name}" for name in find_packages("python/nrc"))],
+    cmdclass={"build_py": WithoutTests},
+)

@@ -4,9 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, nrc
-from gnuradio.nrc.blocks.equalizer import equalizer
-from gnuradio.nrc.blocks.payload_decoder import payload_decoder
-from gnuradio.nrc.blocks.qa_harness import (
+from gnuradio.nrc.blocks.framework.qa_harness import (
     frame_source,
     noise,
     post,
@@ -16,8 +14,10 @@ from gnuradio.nrc.blocks.qa_harness import (
     uhd_time,
     uplink_frames,
 )
-from gnuradio.nrc.core import beacon, ofdm, packets
-from gnuradio.nrc.core.calibration import to_fields
+from gnuradio.nrc.blocks.radio.equalizer import equalizer
+from gnuradio.nrc.blocks.radio.payload_decoder import payload_decoder
+from gnuradio.nrc.core.calibration.result import to_fields
+from gnuradio.nrc.core.waveform import beacon, ofdm, packets
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal

@@ -34,7 +34,7 @@ def test_every_block_has_a_definition_and_a_test():
         name for name in nrc.__all__ if inspect.isclass(getattr(nrc, name)) and name.islower()
     }
     assert {f"nrc_{name}.block.yml" for name in blocks} <= {path.name for path in DEFINITIONS}
-    assert all((ROOT / f"python/nrc/blocks/qa_{name}.py").exists() for name in blocks)
+    assert all(any(ROOT.glob(f"python/nrc/blocks/*/qa_{name}.py")) for name in blocks)
 
 
 @pytest.mark.parametrize("path", DEFINITIONS, ids=lambda path: path.name)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio import nrc
-from gnuradio.nrc.blocks.qa_harness import noise
+from gnuradio.nrc.blocks.framework.qa_harness import noise
 
 # IEEE 802.11's long training symbol, on subcarriers -26 to 26.
 SIGNS = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++"

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import nrc
-from gnuradio.nrc.blocks.qa_harness import noise
-from gnuradio.nrc.core import pilots
-from gnuradio.nrc.core.tracking import Tracker
+from gnuradio.nrc.blocks.framework.qa_harness import noise
+from gnuradio.nrc.core.calibration.tracking import Tracker
+from gnuradio.nrc.core.waveform import pilots
 from gnuradio.nrc.studies.catalog import STUDIES
 from gnuradio.nrc.studies.trial import Trial, run_trial
 from numpy.testing import assert_allclose

@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, nrc
-from gnuradio.nrc.blocks.qa_harness import (
+from gnuradio.nrc.blocks.framework.qa_harness import (
     frame_source,
     listen,
     noise,
@@ -20,7 +20,7 @@ from gnuradio.nrc.blocks.qa_harness import (
     through,
     uplink_frames,
 )
-from gnuradio.nrc.blocks.runtime import live_blocks
+from gnuradio.nrc.blocks.framework.runtime import live_blocks
 from gnuradio.nrc.core import blas
 from numpy.testing import assert_array_equal
 from support import model, shell

@@ -8,9 +8,9 @@ import jsonschema
 import numpy as np
 import pytest
 from gnuradio import gr, nrc
-from gnuradio.nrc.blocks import tags
-from gnuradio.nrc.blocks.qa_harness import radio_link
-from gnuradio.nrc.core import packets
+from gnuradio.nrc.blocks.framework import tags
+from gnuradio.nrc.blocks.framework.qa_harness import radio_link
+from gnuradio.nrc.core.waveform import packets
 from gnuradio.nrc.flowgraphs.radio_link import RadioLink
 from numpy.testing import assert_array_equal
 from support import ROOT

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, nrc
-from gnuradio.nrc.blocks.qa_harness import radio_link
-from gnuradio.nrc.core import packets
+from gnuradio.nrc.blocks.framework.qa_harness import radio_link
+from gnuradio.nrc.core.waveform import packets
 from gnuradio.nrc.sim.air import FAULTS
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]

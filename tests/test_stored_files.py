@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import nrc
-from gnuradio.nrc.core.calibration import to_fields
+from gnuradio.nrc.core.calibration.result import to_fields
 from numpy.testing import assert_allclose, assert_array_equal
 from support import ROOT, model, shell
 

@@ -43,7 +43,7 @@ def test_only_simulated_blocks_can_see_the_truth():
     seeing = [
         p.stem
         for p in MODULES
-        if p.parent.name == "blocks" and any(".sim." in name for name in imports(p))
+        if p.parent.parent.name == "blocks" and any(".sim." in name for name in imports(p))
     ]
     assert all(re.search("channel|virtual_radio", name) for name in seeing), seeing
 

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from ..core.antennas import AntennaArray
-from ..core.estimate import estimate
-from ..core.precoding import precoding_matrix
-from ..core.sounding import Sounding
+from ..core.calibration.estimate import estimate
+from ..core.calibration.precoding import precoding_matrix
+from ..core.calibration.sounding import Sounding
 from ..studies.case import Case
 from .printed import estimate_as_printed
 from .timing import Timing, best_times

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..core.antennas import AntennaArray
+from ..core.calibration.sounding import Sounding
 from ..core.checks import Array
-from ..core.sounding import Sounding
 
 
 def estimate_as_printed(

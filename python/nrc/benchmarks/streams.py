@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks import tags
-from ..blocks.base_station import base_station
-from ..blocks.messages import to_pmt
-from ..blocks.precoder import precoder
-from ..blocks.runtime import run
-from ..blocks.virtual_radio import VirtualRadio
+from ..blocks.framework import tags
+from ..blocks.framework.messages import to_pmt
+from ..blocks.framework.runtime import run
+from ..blocks.method.precoder import precoder
+from ..blocks.radio.base_station import base_station
+from ..blocks.simulation.virtual_radio import VirtualRadio
 from ..core.antennas import AntennaArray
+from ..core.calibration.precoding import precoding_matrix
 from ..core.checks import Array
-from ..core.link import Link
-from ..core.precoding import precoding_matrix
+from ..core.waveform.link import Link
 from ..flowgraphs.radio_link import RadioLink
 from ..sim.hardware import complex_normal
 from .functions import WIDE

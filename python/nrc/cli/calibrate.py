@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ..core import checks
-from ..core.calibration import Calibration
-from ..core.estimate import METHODS, estimate
-from ..core.rivals import RIVALS
-from ..core.sounding import Sounding
+from ..core.calibration.estimate import METHODS, estimate
+from ..core.calibration.result import Calibration
+from ..core.calibration.rivals import RIVALS
+from ..core.calibration.sounding import Sounding
 from ..files.arrays import with_touchstone
 from ..files.recordings import SUFFIXES, Recording
 from ..files.soundings import read_measurements

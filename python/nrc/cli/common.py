@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.antennas import AntennaArray
-from ..core.calibration import Calibration
+from ..core.calibration.result import Calibration
 from ..files.arrays import load_array
 
 Output = tuple[dict[str, Any], str]  # for --json, and for people

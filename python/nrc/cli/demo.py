@@ -3,9 +3,11 @@
 import argparse
 from typing import Any
 
-from ..core import checks, precoding, qam
-from ..core.estimate import METHODS
-from ..core.link import Link, centred_carriers
+from ..core import checks
+from ..core.calibration import precoding
+from ..core.calibration.estimate import METHODS
+from ..core.waveform import qam
+from ..core.waveform.link import Link, centred_carriers
 from ..files.channels import read_channels
 from ..flowgraphs.comparison import CASES, Comparison
 from ..flowgraphs.radio_link import compare_on_radios

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..core.calibration import Calibration
+from ..core.calibration.result import Calibration
 from ..plots.calibration import plot_calibration
 from .common import Output, check_output, describe
 

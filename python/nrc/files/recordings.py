@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks, ofdm
+from ..core import checks
 from ..core.antennas import AntennaArray
 from ..core.archive import PathLike, atomic_write
-from ..core.calibration import Calibration
+from ..core.calibration.result import Calibration
+from ..core.calibration.sounding import SoundingError
+from ..core.calibration.tracking import Tracker
 from ..core.checks import Array
-from ..core.link import Link
-from ..core.sounding import SoundingError
-from ..core.tracking import Tracker
+from ..core.waveform import ofdm
+from ..core.waveform.link import Link
 
 VERSION = 1
 SUFFIXES = (".sigmf-meta", ".sigmf-data")

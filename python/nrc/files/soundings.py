@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..core.archive import PathLike, read_arrays, restore_axes
-from ..core.sounding import Sounding
+from ..core.calibration.sounding import Sounding
 
 _AXES = {"uplink": 3, "echo": 3, "pilot": 2, "subcarriers": 1, "gain": 0, "measurements": 2}
 _NEEDED = ("uplink", "echo", "pilot")

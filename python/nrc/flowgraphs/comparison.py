@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core import metrics
-from ..core.calibration import Calibration
+from ..core.calibration import metrics
+from ..core.calibration.result import Calibration
 from ..core.checks import Array
 
 CASES = ("uncalibrated", "calibrated", "ideal")

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.base_station import base_station
-from ..blocks.frame_sink import FrameSink
-from ..blocks.runtime import run
-from ..blocks.user_equipment import user_equipment
-from ..blocks.virtual_radio import VirtualRadio
-from ..blocks.virtual_radio_sink import virtual_radio_sink
-from ..blocks.virtual_radio_source import virtual_radio_source
-from ..core import checks, metrics, packets
-from ..core.calibration import Calibration
+from ..blocks.framework.frame_sink import FrameSink
+from ..blocks.framework.runtime import run
+from ..blocks.radio.base_station import base_station
+from ..blocks.radio.user_equipment import user_equipment
+from ..blocks.simulation.virtual_radio import VirtualRadio
+from ..blocks.simulation.virtual_radio_sink import virtual_radio_sink
+from ..blocks.simulation.virtual_radio_source import virtual_radio_source
+from ..core import checks
+from ..core.calibration import metrics
+from ..core.calibration.result import Calibration
+from ..core.calibration.sounding import SoundingError
 from ..core.checks import Array
-from ..core.link import Link
-from ..core.sounding import SoundingError
+from ..core.waveform import packets
+from ..core.waveform.link import Link
 from .comparison import CASES, Comparison
 
 _START_FRAMES = 12  # for every user to find the beacon and be calibrated

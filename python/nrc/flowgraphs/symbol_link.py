@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 from gnuradio import analog, blocks, digital, gr
 
-from ..blocks import tags
-from ..blocks.downlink_channel import downlink_channel
-from ..blocks.estimator import estimator
-from ..blocks.frame_sink import FrameSink
-from ..blocks.link_monitor import link_monitor
-from ..blocks.messages import from_pmt
-from ..blocks.pilot_transmitter import pilot_transmitter
-from ..blocks.precoder import precoder
-from ..blocks.runtime import run
-from ..blocks.ue_echo import ue_echo
-from ..blocks.uplink_channel import uplink_channel
-from ..core import checks, metrics
-from ..core.sounding import SoundingError
+from ..blocks.display.link_monitor import link_monitor
+from ..blocks.framework import tags
+from ..blocks.framework.frame_sink import FrameSink
+from ..blocks.framework.messages import from_pmt
+from ..blocks.framework.runtime import run
+from ..blocks.method.estimator import estimator
+from ..blocks.method.pilot_transmitter import pilot_transmitter
+from ..blocks.method.precoder import precoder
+from ..blocks.method.ue_echo import ue_echo
+from ..blocks.simulation.downlink_channel import downlink_channel
+from ..blocks.simulation.uplink_channel import uplink_channel
+from ..core import checks
+from ..core.calibration import metrics
+from ..core.calibration.sounding import SoundingError
 from ..sim.channel import ChannelModel
 from .comparison import CASES, Comparison
 

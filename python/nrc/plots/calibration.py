@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..core.archive import PathLike
-from ..core.calibration import Calibration
+from ..core.calibration.result import Calibration
 from ..core.checks import Array
 from ..core.slopes import find_slopes, ramps
 from .canvas import new_figure, save_figure

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.fft
 
 from ..core import checks
-from ..core.calibration import Calibration
+from ..core.calibration.result import Calibration
 from ..core.checks import Array
-from ..core.link import Link
 from ..core.slopes import ramps
+from ..core.waveform.link import Link
 from .hardware import FrontEnds, Hardware, bandwidth
 from .propagation import Multipath
 

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import checks, pilots
+from ..core import checks
 from ..core.archive import PathLike
+from ..core.calibration.sounding import Sounding
 from ..core.checks import Array
 from ..core.linalg import power
-from ..core.link import Link
-from ..core.sounding import Sounding
+from ..core.waveform import pilots
+from ..core.waveform.link import Link
 from .hardware import FrontEnds, Hardware, complex_normal
 from .propagation import Multipath, captures_for
 

@@ -7,7 +7,7 @@ from scipy.special import sici
 
 from ..core import checks
 from ..core.antennas import AntennaArray
-from ..core.calibration import Calibration
+from ..core.calibration.result import Calibration
 from ..core.checks import Array
 
 _REFERENCE_OHMS = 50

@@ -10,8 +10,8 @@ from ..core import checks
 from ..core.archive import PathLike
 from ..core.checks import Array
 from ..core.linalg import power
-from ..core.link import Link
 from ..core.slopes import ramps
+from ..core.waveform.link import Link
 from ..files.channels import read_channels
 from .hardware import complex_normal
 

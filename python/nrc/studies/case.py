@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks, metrics
+from ..core import checks
 from ..core.antennas import AntennaArray
+from ..core.calibration import metrics
+from ..core.calibration.estimate import method_options
 from ..core.checks import Array
-from ..core.estimate import method_options
-from ..core.link import Link, centred_carriers
+from ..core.waveform.link import Link, centred_carriers
 from ..sim.channel import ChannelModel
 from ..sim.hardware import Hardware
 from ..sim.propagation import normalise_captures

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from ..core.antennas import AntennaArray
-from ..core.calibration import Calibration
-from ..core.estimate import estimate
-from ..core.rivals import RIVALS
-from ..core.sounding import Sounding
+from ..core.calibration.estimate import estimate
+from ..core.calibration.result import Calibration
+from ..core.calibration.rivals import RIVALS
+from ..core.calibration.sounding import Sounding
 from .case import Case
 
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import metrics, pilots, qam
-from ..core.calibration import Calibration
+from ..core.calibration import metrics
+from ..core.calibration.precoding import Correction, transposed_weights
+from ..core.calibration.result import Calibration
+from ..core.calibration.sounding import SoundingError
 from ..core.checks import Array
 from ..core.linalg import TINY, diagonals, power
-from ..core.precoding import Correction, transposed_weights
-from ..core.sounding import SoundingError
+from ..core.waveform import pilots, qam
 from ..sim.hardware import complex_normal
 from .case import Case
 from .methods import METHODS, Draw

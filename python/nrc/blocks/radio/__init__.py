@@ -1,0 +1,1 @@
+"""The stations, and the blocks that frame a radio's stream."""

@@ -1,0 +1,1 @@
+"""Soundings, the estimators, tracking and precoding."""

@@ -1,0 +1,1 @@
+"""What goes on the air: the link, OFDM, beacons, pilots and packets."""

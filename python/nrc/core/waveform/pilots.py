@@ -1,0 +1,87 @@
+"""Pilots and echoes as frames of shape (symbol, subcarrier, port), and what they tell."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.special import fdtri
+
+from ..calibration.sounding import Sounding
+from ..checks import Array
+from ..linalg import TINY, power
+from .link import Link
+
+CHANNEL_ESTIMATORS = ("lmmse", "ls")
+_FALSE_USER = 1e-4  # the chance that noise alone passes for a user
+_LEAKAGE = 1e-3  # a frequency offset leaks less than this from one user's pilot to another's
+
+
+@cache
+def unitary_pilot(size: int) -> Array:
+    """The DFT matrix: every port sends at the same power in every symbol."""
+    return np.fft.fft(np.eye(size), norm="ortho")
+
+
+def chirp(positions: Array) -> Array:
+    """Unit-modulus values with a flat transform, so that equal subcarriers make no peak."""
+    offsets = positions - positions.min()
+    return np.exp(1j * np.pi * offsets**2 / (offsets.max() + 1))
+
+
+def pilot_frame(link: Link) -> Array:
+    """The base station's pilot, (N, F, N), at unit total power on each subcarrier."""
+    return unitary_pilot(link.antennas).T[:, None] * chirp(link.subcarriers)[:, None]
+
+
+def uplink_frame(link: Link, users: list[int], heard_pilot: Array | None) -> Array:
+    """What `users` send: a blank, their pilots at unit power, and the echo of any pilot."""
+    pilots = unitary_pilot(link.users)[users].T * np.sqrt(link.users)
+    pilots = pilots[:, None] * chirp(link.subcarriers)[:, None]
+    parts = [np.zeros_like(pilots[:1]), pilots]
+    if heard_pilot is not None:
+        parts.append(link.echo_gain * _in_echo_order(link, heard_pilot.conj()))
+    return np.concatenate(parts)
+
+
+@dataclass
+class UplinkEstimate:
+    """The least-squares uplink channel, (F, N, K), and the variance of its error."""
+
+    channel: Array
+    noise: float
+    powers: Array  # (K,) each user's mean power, noise included
+
+    @cached_property
+    def heard(self) -> Array:
+        """Whether each user's pilot stands out from the noise."""
+        freedom = 2 * self.channel[..., 0].size
+        floor = self.noise * fdtri(freedom, freedom, 1 - _FALSE_USER)
+        return self.powers > max(floor, _LEAKAGE * self.powers.max())
+
+    def scaled(self, method: str) -> Array:
+        """Return the estimate by `method`, with zeros for the users that were not heard."""
+        gains = self.heard.astype(float)
+        if method == "lmmse":
+            gains *= np.maximum(1 - self.noise / np.maximum(self.powers, TINY), 0)
+        return self.channel * gains.astype(self.channel.real.dtype)
+
+
+def read_uplink(link: Link, frame: Array) -> UplinkEstimate:
+    """Estimate the channel from a received uplink frame. Its blank symbol gives the noise."""
+    despread = unitary_pilot(link.users).conj().T / np.sqrt(link.users)
+    pilots = frame[1 : 1 + link.users].transpose(1, 2, 0)
+    channel = pilots @ despread.astype(frame.dtype)
+    channel *= chirp(link.subcarriers).conj().astype(frame.dtype)[:, None, None]
+    noise = float(power(frame[0]).mean(dtype=float)) / link.users
+    return UplinkEstimate(channel, noise, power(channel).mean(axis=(0, 1), dtype=float))
+
+
+def read_sounding(link: Link, frame: Array, uplink: Array, gain: float = 1.0) -> Sounding:
+    """Make a sounding from a received uplink frame that ends in an echo."""
+    echo = _in_echo_order(link, frame[1 + link.users :]).transpose(1, 2, 0)
+    echo = echo * chirp(link.subcarriers).astype(frame.dtype)[:, None, None]
+    return Sounding(uplink, echo, unitary_pilot(link.antennas), link.subcarriers, gain)
+
+
+def _in_echo_order(link: Link, symbols: Array) -> Array:
+    return symbols[::-1] if link.echo_order == "reverse" else symbols
