@@ -1,4 +1,4 @@
-"""What the base station learns from one pilot and its echo."""
+"""What a calibration is made from: a pilot's echo, or the channel measured both ways."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,16 +31,8 @@ class Sounding:
         subcarriers: ArrayLike | None = None,
         gain: float = 1.0,
     ) -> None:
-        self.uplink = checks.complex_array(
-            "uplink", uplink, subcarriers=None, antennas=None, users=None
-        )
-        count, antennas, users = self.uplink.shape
-        checks.integer("the number of antennas in uplink", antennas, 1, checks.MAX_ANTENNAS)
-        if users > min(antennas, checks.MAX_USERS):
-            raise ValueError(
-                f"uplink has {users} users for {antennas} antennas; its axes must be (subcarriers, "
-                f"antennas, users), with no more users than antennas or {checks.MAX_USERS}"
-            )
+        self.uplink = _checked_uplink(uplink)
+        count, antennas, _ = self.uplink.shape
         self.echo = checks.complex_array(
             "echo", echo, subcarriers=count, antennas=antennas, symbols=antennas
         )
@@ -48,6 +40,44 @@ class Sounding:
         _check_unitary(self.pilot)
         self.subcarriers = checks.subcarrier_indices("subcarriers", subcarriers, count)
         self.gain = checks.positive("gain", gain)
+
+
+class ChannelPair:
+    """One channel, estimated in both directions on F subcarriers, as testbeds record it.
+
+    Both estimates may be noisy, and each user's may have any gain, phase and delay. With K = 1
+    the user is a reference antenna.
+
+    Args:
+        uplink: (F, N, K), from each user to each antenna.
+        downlink: (F, K, N), from each antenna to each user.
+        subcarriers: (F,) signed indices, gaps allowed; 0..F-1 by default.
+    """
+
+    def __init__(
+        self, uplink: ArrayLike, downlink: ArrayLike, subcarriers: ArrayLike | None = None
+    ) -> None:
+        self.uplink = _checked_uplink(uplink)
+        count, antennas, users = self.uplink.shape
+        self.downlink = checks.complex_array(
+            "downlink", downlink, subcarriers=count, users=users, antennas=antennas
+        )
+        self.subcarriers = checks.subcarrier_indices("subcarriers", subcarriers, count)
+
+
+Capture = Sounding | ChannelPair
+
+
+def _checked_uplink(value: ArrayLike) -> Array:
+    uplink = checks.complex_array("uplink", value, subcarriers=None, antennas=None, users=None)
+    _, antennas, users = uplink.shape
+    checks.integer("the number of antennas in uplink", antennas, 1, checks.MAX_ANTENNAS)
+    if users > min(antennas, checks.MAX_USERS):
+        raise ValueError(
+            f"uplink has {users} users for {antennas} antennas; its axes must be (subcarriers, "
+            f"antennas, users), with no more users than antennas or {checks.MAX_USERS}"
+        )
+    return uplink
 
 
 def _check_unitary(pilot: Array) -> None:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .. import checks
 from ..checks import Array
 from ..waveform import pilots
@@ -32,6 +34,7 @@ class Tracker:
         sparsity: float | None = None,
         iterations: int | None = None,
         group: int | None = None,
+        calibration: Calibration | None = None,
     ) -> None:
         self.link = link
         self._method, self._memory = method, checks.integer("memory", memory, 1, 100)
@@ -41,11 +44,18 @@ class Tracker:
         self._count = 0  # soundings since it last started afresh
         self._current: Calibration | None = None
         self.jumped = False  # whether the last sounding found the phases changed
+        self.measured_error_db: float | None = None  # of the calibration before, on that sounding
 
     def reset(self) -> None:
         self._history, self._current = [], None
 
-    def add(self, frame: Array, center_freq: float | None = None) -> Calibration:
+    def add(
+        self,
+        frame: Array,
+        center_freq: float | None = None,
+        echo_gains: Array | None = None,
+        earlier: Array | None = None,
+    ) -> Calibration:
         """Take in an uplink frame that ends in an echo. A SoundingError changes nothing."""
         link = self.link
         # The paper's fit is unbiased with an LMMSE estimate; the joint one allows for the noise.
@@ -53,6 +63,9 @@ class Tracker:
             "ls" if self._method == "joint" else "lmmse"
         )
         sounding = pilots.read_sounding(link, frame, uplink)
+        if earlier is not None:
+            heard = np.linalg.pinv(uplink) @ sounding.echo
+            sounding = Sounding(earlier, earlier @ heard, sounding.pilot, sounding.subcarriers)
         if self._method == "joint":
             calibration = self._fit_with_history(sounding)
         else:
@@ -60,6 +73,7 @@ class Tracker:
             calibration = estimate(sounding, link.array, self._method, **self._options)
         return replace(
             calibration,
+            user_response=calibration.user_response / (1 if echo_gains is None else echo_gains),
             center_freq=center_freq or link.center_freq,
             subcarrier_spacing=link.samp_rate / link.fft_len,
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...antennas import AntennaArray
 from ..result import Calibration
-from ..sounding import Sounding, SoundingError
+from ..sounding import Capture, SoundingError
 from .fit import JointFit
 from .reduction import first_look, reduce_sounding
 from .start import beats_chance, find_start
@@ -16,7 +16,7 @@ _HOPELESS_DB, _DOUBTFUL_DB = -3, -10
 
 
 def estimate_joint(
-    soundings: Sequence[Sounding],
+    soundings: Sequence[Capture],
     array: AntennaArray,
     importance: Sequence[float] | None = None,
     earlier: Calibration | None = None,

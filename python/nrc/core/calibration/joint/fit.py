@@ -7,7 +7,7 @@ from ...checks import Array
 from ...linalg import TINY, hermitian, power, to_db
 from ...slopes import find_slopes, ramps
 from ..result import Calibration
-from ..sounding import Sounding
+from ..sounding import Capture
 from .delays import Delays
 from .matrix import MatrixFit
 from .ripple import Envelopes
@@ -147,7 +147,7 @@ class JointFit:
             np.concatenate([fit.offsets for fit in self.fits]),
         )
 
-    def calibration(self, last: Sounding) -> Calibration:
+    def calibration(self, last: Capture) -> Calibration:
         B, heard = self.matrix.B, self.fits[-1].users
         responses, error = final_responses(self.fits, self.band)
         # The posterior takes its prior as known, but a small array learns it from few values.

@@ -7,7 +7,7 @@ from scipy.special import fdtri
 
 from ...checks import Array
 from ...linalg import TINY, diagonals, hermitian, loaded_inverse, power
-from ..sounding import Sounding, SoundingError
+from ..sounding import Capture, ChannelPair, SoundingError
 
 _FALSE_ECHO = 1e-6  # the chance that noise alone passes for an echo
 _VALUES_AT_ONCE = 2**21
@@ -24,10 +24,12 @@ class Reduction:
     leakage: Array  # (F, K) diagonal of (G^H G)^-1: how much of that error reaches a user's row
 
 
-def first_look(sounding: Sounding) -> tuple[Array, Array]:
+def first_look(sounding: Capture) -> tuple[Array, Array]:
     """Return uplink and downlink, (F, K, N), trusting the uplink pilots as they are."""
     count, antennas, users = sounding.uplink.shape
     G, _ = _unit_power(sounding.uplink)
+    if isinstance(sounding, ChannelPair):
+        return G.swapaxes(1, 2), _unit_power(sounding.downlink)[0]
     matched = hermitian(G) @ sounding.echo
     weights = loaded_inverse(hermitian(G) @ G, 1e-9) @ matched
     inside = np.vdot(matched, weights).real
@@ -44,10 +46,14 @@ def first_look(sounding: Sounding) -> tuple[Array, Array]:
     return G.swapaxes(1, 2), _unit_power((weights @ sounding.pilot.T).conj())[0]
 
 
-def reduce_sounding(sounding: Sounding, users: Array, antennas: Array) -> Reduction:
+def reduce_sounding(sounding: Capture, users: Array, antennas: Array) -> Reduction:
     """Reduce a sounding to its live `users` and `antennas`, sharpening G by the echo."""
     G, level = _unit_power(sounding.uplink[:, antennas][:, :, users])
     count, N, K = G.shape
+    if isinstance(sounding, ChannelPair):
+        downlink, scale = _unit_power(sounding.downlink[:, users][:, :, antennas])
+        uplink = np.ascontiguousarray(G.swapaxes(1, 2))
+        return Reduction(uplink, downlink, scale / level, 0.0, np.zeros((count, K)))
     step = max(1, _VALUES_AT_ONCE // sounding.pilot.size)
     rows = antennas if len(sounding.pilot) > N else slice(None)
     parts = [
