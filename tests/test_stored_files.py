@@ -31,6 +31,18 @@ def test_version_1_calibrations_open(name):
     assert calibration.created == "2026-01-01T00:00:00+00:00"
     assert_allclose(calibration.array.positions[:, 0], [0, 0.5, 1])
     assert_allclose(calibration.array.scattering, 0.1j * np.eye(3))
+    assert (calibration.notes, calibration.gain_steps_db) == ([], None)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_findings_are_stored_and_travel_in_messages(suffix):
+    stored = nrc.Calibration.load(STORED / f"calibration-v1-findings{suffix}")
+    for calibration in (stored, nrc.from_pmt(nrc.to_pmt(stored))):
+        assert (calibration.dead_antennas, calibration.unmeasured_antennas) == ([], [2])
+        assert calibration.excluded_subcarriers == [5]
+        assert calibration.notes == ["First note.", "Second note: ±3 dB."]
+        assert_array_equal(calibration.gain_steps_db, [[1.5, -0.5, 0], [0, 0, 0]])
+    assert not nrc.precoding_matrix(np.ones((1, 3, 2)), stored, [2])[:, 2].any()
 
 
 def test_version_1_recordings_replay(gr_nrc):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..core.archive import PathLike, read_arrays, restore_axes
+from ..core.archive import PathLike, read_arrays, restore_axes, write_arrays
 from ..core.calibration.sounding import Sounding
 
 _AXES = {"uplink": 3, "echo": 3, "pilot": 2, "subcarriers": 1, "gain": 0, "measurements": 2}
@@ -32,3 +32,10 @@ def read_measurements(path: PathLike) -> Sounding | dict[str, Any]:
         return Sounding(**fields)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def write_sounding(path: PathLike, sounding: Sounding) -> None:
+    """Write a file that `gr_nrc calibrate` reads: MATLAB's if `path` ends in .mat, else .npz."""
+    write_arrays(
+        path, {name: getattr(sounding, name) for name in (*_NEEDED, "subcarriers", "gain")}
+    )

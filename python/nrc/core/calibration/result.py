@@ -1,6 +1,6 @@
 """The result of every method: the users' mismatch and the base station's, over a band."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timezone
 from functools import cached_property
 from typing import Any
@@ -12,9 +12,10 @@ from .. import checks
 from ..antennas import AntennaArray
 from ..archive import PathLike, read_arrays, restore_axes, write_arrays
 from ..checks import Array
-from ..slopes import find_slopes, nearest_subcarriers, ramps
+from .interpolation import Interpolation
 
 FORMAT = "gr-nrc calibration"
+# The version rises only when an older release would misread a file. It skips what it does not know.
 VERSION = 1
 
 # Each stored field, with its number of axes.
@@ -31,7 +32,8 @@ _REQUIRED = {
     "silent_users": 1,
 }
 _OPTIONAL = {"predicted_error_db": 0, "center_freq": 0, "subcarrier_spacing": 0}
-_STORED = _REQUIRED | _OPTIONAL | {"positions": 2, "scattering": 2}
+_FINDINGS = {"excluded_subcarriers": 1, "gain_steps_db": 2, "unmeasured_antennas": 1, "notes": 0}
+_STORED = _REQUIRED | _OPTIONAL | _FINDINGS | {"positions": 2, "scattering": 2}
 
 
 def _now() -> str:
@@ -44,8 +46,14 @@ class Calibration:
 
     On the f-th of `subcarriers`, a = user_response[f] and
     B = diag(row_response[f]) matrices[matrix_index[f]] diag(column_response[f]).
-    Entries of dead antennas and silent users are zero. A method that calibrates the base
+    Entries of dead or unmeasured antennas and of silent users are zero. A calibration of the base
     station alone has one column of ones for `user_response`, which serves any number of users.
+
+    Attributes:
+        excluded_subcarriers: those that were given, but were empty or spoilt.
+        gain_steps_db: (capture, N), each chain's gain in each capture against the last.
+        unmeasured_antennas: those of which the input said too little. They may well work.
+        notes: what was mended in the input, or is suspect. A good input gets none.
     """
 
     array: AntennaArray
@@ -62,6 +70,10 @@ class Calibration:
     center_freq: float | None = None
     subcarrier_spacing: float | None = None
     created: str = field(default_factory=_now)
+    excluded_subcarriers: list[int] = field(default_factory=list)
+    gain_steps_db: Array | None = None
+    unmeasured_antennas: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         checks.instance("array", self.array, AntennaArray)
@@ -76,19 +88,28 @@ class Calibration:
         }
         for name, axes in shapes.items():
             clean[name] = checks.complex_array(name, getattr(self, name), **axes)
-        for name, limit in {
-            "matrix_index": len(clean["matrices"]),
-            "dead_antennas": antennas,
-            "silent_users": clean["user_response"].shape[1],
+        for name, (low, high) in {
+            "matrix_index": (0, len(clean["matrices"]) - 1),
+            "dead_antennas": (0, antennas - 1),
+            "unmeasured_antennas": (0, antennas - 1),
+            "silent_users": (0, clean["user_response"].shape[1] - 1),
+            "excluded_subcarriers": (-checks.MAX_FFT_LEN, checks.MAX_FFT_LEN),
         }.items():
             values = checks.numeric(name, getattr(self, name)).ravel().tolist()
-            clean[name] = [checks.integer(f"each of {name}", i, 0, limit - 1) for i in values]
+            clean[name] = [checks.integer(f"each of {name}", i, low, high) for i in values]
         if len(clean["matrix_index"]) != count:
             raise ValueError(f"matrix_index must have {count} entries, one for each subcarrier")
         clean["matrix_index"] = np.array(clean["matrix_index"])
         for name in _OPTIONAL:
             if getattr(self, name) is not None:
                 clean[name] = checks.number(name, getattr(self, name))
+        if self.gain_steps_db is not None:
+            clean["gain_steps_db"] = checks.complex_array(
+                "gain_steps_db", self.gain_steps_db, captures=None, antennas=antennas
+            ).real.astype(float)
+        if not isinstance(self.notes, list | tuple):
+            raise ValueError(f"notes must be a list of sentences, not {type(self.notes).__name__}")
+        clean["notes"] = [" ".join(str(note).split()) for note in self.notes]
         self.__dict__.update(clean)
 
     def __repr__(self) -> str:
@@ -100,6 +121,18 @@ class Calibration:
         any_number = self.user_response.shape[1] == 1 and np.all(self.user_response == 1)
         return None if any_number else self.user_response.shape[1]
 
+    @property
+    def diagonal(self) -> bool:
+        """Whether B has no coupling between antennas."""
+        on_diagonal = np.einsum("gnn->gn", self.matrices)
+        return np.count_nonzero(self.matrices) == np.count_nonzero(on_diagonal)
+
+    @property
+    def live_antennas(self) -> Array:
+        """The antennas that are calibrated: neither dead nor unmeasured."""
+        left_out = [*self.dead_antennas, *self.unmeasured_antennas]
+        return np.setdiff1d(np.arange(len(self.array)), left_out)
+
     def at(self, subcarrier: int) -> tuple[Array, Array]:
         """Return a, (K,), and the dense B, (N, N), on any subcarrier within the band."""
         users, rows, index, columns = self.factors([subcarrier])
@@ -108,29 +141,76 @@ class Calibration:
     def factors(self, subcarriers: ArrayLike) -> tuple[Array, Array, Array, Array]:
         """Return user response, row response, matrix index and column response there.
 
-        A subcarrier in a gap takes the nearest measured one's, moved along each chain's delay.
+        In a gap they are interpolated, along each chain's delay.
         """
         wanted = checks.subcarrier_indices("subcarriers", subcarriers)
-        low, high = self.subcarriers.min(), self.subcarriers.max()
+        low, high = self._band
         outside = wanted[(wanted < low) | (wanted > high)]
         if len(outside):
             raise ValueError(
                 f"calibration is for another band: subcarrier {outside[0]} is outside its "
                 f"subcarriers {low} to {high}; calibrate on this band"
             )
-        nearest = nearest_subcarriers(self.subcarriers, wanted)
-        gaps = wanted - self.subcarriers[nearest]
+        return self._factors_at(wanted)
 
-        def follow(response: Array) -> Array:
-            if not gaps.any():
-                return response[nearest]
-            return response[nearest] * ramps(gaps, find_slopes(response, self.subcarriers))
+    def without_users(self) -> "Calibration":
+        """Return B alone. It precodes for any users, who then need a downlink pilot."""
+        return replace(self, user_response=np.ones((len(self.subcarriers), 1)), silent_users=[])
 
+    def on_grid(
+        self, subcarriers: ArrayLike, subcarrier_spacing: float, center_freq: float | None = None
+    ) -> "Calibration":
+        """Return this calibration on other `subcarriers`, which must lie within its band.
+
+        They are `subcarrier_spacing` Hz apart, round `center_freq`, by default the same centre.
+        A calibration that does not record its own spacing or centre is taken to have the new one.
+        """
+        wanted = checks.subcarrier_indices("subcarriers", subcarriers)
+        spacing = checks.positive("subcarrier_spacing", subcarrier_spacing)
+        centre = self.center_freq
+        if center_freq is not None:
+            centre = checks.number("center_freq", center_freq, 0)
+        own_spacing = self.subcarrier_spacing or spacing
+        shift = centre - self.center_freq if centre and self.center_freq else 0.0
+        places = np.round((wanted * spacing + shift) / own_spacing, 6)
+
+        low, high = self._band[0] - 0.5, self._band[1] + 0.5  # a subcarrier is one spacing wide
+        if places.min() < low or places.max() > high:
+            spans = [(low, high), (places.min(), places.max())]
+            own, asked = (_in_hertz(span, own_spacing, self.center_freq) for span in spans)
+            raise ValueError(
+                f"calibration is for another band: it covers {own}, and this grid {asked}; "
+                "use only subcarriers within that, or calibrate on this band"
+            )
+        users, rows, index, columns = self._factors_at(places)
+        used, index = np.unique(index, return_inverse=True)
+        return replace(
+            self,
+            subcarriers=wanted,
+            user_response=users,
+            matrices=self.matrices[used],
+            matrix_index=index,
+            row_response=rows,
+            column_response=columns,
+            center_freq=centre,
+            subcarrier_spacing=spacing,
+            excluded_subcarriers=[],
+        )
+
+    @cached_property
+    def _band(self) -> tuple[int, int]:
+        """The lowest and the highest subcarrier. A spoilt one at the edge is still served."""
+        given = [*self.subcarriers.tolist(), *self.excluded_subcarriers]
+        return min(given), max(given)
+
+    def _factors_at(self, places: Array) -> tuple[Array, Array, Array, Array]:
+        between = Interpolation(self.subcarriers, self.matrix_index, places)
+        users = self.user_response
         return (
-            follow(self.user_response),
-            follow(self.row_response),
-            self.matrix_index[nearest],
-            follow(self.column_response),
+            users[between.nearest] if self.users is None else between.follow(users),
+            between.follow(self.row_response),
+            self.matrix_index[between.nearest],
+            between.follow(self.column_response),
         )
 
     def save(self, path: PathLike) -> None:
@@ -143,10 +223,18 @@ class Calibration:
         return from_fields(read_arrays(path, ["format", "version", *_STORED]), str(path))
 
 
+def _in_hertz(span: tuple[float, float], spacing: float, centre: float | None) -> str:
+    low, high = (((centre or 0) + place * spacing) / 1e6 for place in span)
+    return f"{low:.10g} to {high:.10g} MHz" + ("" if centre else " from the centre")
+
+
 def to_fields(calibration: Calibration) -> dict[str, Array]:
     """Return the named arrays that files and messages hold."""
     fields = {name: getattr(calibration, name) for name in _REQUIRED | _OPTIONAL}
     fields |= {"positions": calibration.array.positions, "scattering": calibration.array.scattering}
+    findings = {name: getattr(calibration, name) for name in _FINDINGS}
+    findings["notes"] = "\n".join(calibration.notes)
+    fields |= {name: value for name, value in findings.items() if value is not None and len(value)}
     fields |= {"format": FORMAT, "version": VERSION}
     return {name: np.asarray(value) for name, value in fields.items() if value is not None}
 
@@ -166,6 +254,7 @@ def from_fields(fields: dict[str, Any], source: str) -> Calibration:
         raise ValueError(f"{source} is damaged: it lacks {', '.join(missing)}; calibrate again")
     arrays = {k: restore_axes(np.asarray(v), _STORED[k]) for k, v in fields.items() if k in _STORED}
     values: dict[str, Any] = {k: v.item() if v.ndim == 0 else v for k, v in arrays.items()}
+    values["notes"] = str(values.get("notes", "")).splitlines()
     try:
         return Calibration(
             AntennaArray(values.pop("positions"), values.pop("scattering", None)), **values
