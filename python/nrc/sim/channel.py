@@ -1,5 +1,7 @@
 """A seeded channel on subcarrier symbols, the same for every block that shares it."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,16 +10,21 @@ from ..core.archive import PathLike
 from ..core.calibration.sounding import Sounding
 from ..core.checks import Array
 from ..core.linalg import power
+from ..core.slopes import ramps
 from ..core.waveform import pilots
 from ..core.waveform.link import Link
 from .hardware import FrontEnds, Hardware, complex_normal
-from .propagation import Multipath, captures_for
+from .motion import Waves, doppler_shifts
+from .propagation import Multipath, captures_for, user_amplitudes
 
-_HARDWARE, _FADING, _DOWNLINK_NOISE, _UPLINK_NOISE, _OFFSETS, _MEASUREMENT_NOISE = range(6)
+_HARDWARE, _FADING, _DOWNLINK_NOISE, _UPLINK_NOISE, _OFFSETS, _MEASUREMENT_NOISE, _WAVES = range(7)
 
 
 class ChannelModel:
     """Fixed front ends, and a fresh uplink channel G in each frame. The downlink is A G^T B.
+
+    If any user moves, there is one channel instead, which starts as frame 0's and changes from
+    symbol to symbol. Each symbol meets it at that symbol's time in the link's TDD frame.
 
     Args:
         hardware: the paper's by default.
@@ -25,8 +32,11 @@ class ChannelModel:
         channels: measured channels in place of fading, (capture, F, N, K), or a file of them.
             Frames take the captures in turn, with each user scaled to unit power.
         user_gains_db: each user's path gain, one for all or one each.
+        doppler, speed: each user's largest Doppler shift in Hz, or else its speed in m/s; one
+            for all or one each.
 
     Attributes:
+        doppler: each user's largest Doppler shift, (K,), in Hz.
         truth: the true calibration, for scoring.
     """
 
@@ -38,16 +48,15 @@ class ChannelModel:
         channels: ArrayLike | PathLike | None = None,
         user_gains_db: ArrayLike = 0.0,
         seed: int = 0,
+        doppler: ArrayLike = 0.0,
+        speed: ArrayLike = 0.0,
     ) -> None:
         checks.instance("link", link, Link)
         self.link = link
         self._seed = checks.integer("seed", seed, 0)
         self._taps = checks.integer("taps", taps, 0, 256)
         self._shape = (len(link.subcarriers), link.antennas, link.users)
-        gains = checks.numeric("user_gains_db", user_gains_db).ravel()
-        if len(gains) not in (1, link.users):
-            raise ValueError(f"user_gains_db must be one number, or {link.users}: one a user")
-        self._amplitudes = np.sqrt([checks.decibels("user_gains_db", gain) for gain in gains])
+        self._amplitudes = user_amplitudes(link, user_gains_db)
         self._captures = captures_for(link, channels)
         self.front_ends = FrontEnds(
             Hardware() if hardware is None else hardware,
@@ -56,34 +65,67 @@ class ChannelModel:
             self._rng(_HARDWARE),
         )
         self.truth = self.front_ends.truth(link.subcarriers, link.fft_len)
+        self.doppler = doppler_shifts(link, doppler, speed)
+        self._moving = bool(self.doppler.any())
+        if self._moving:
+            self._waves, self._delay_ramps = self._set_out()
 
     def uplink(self, frame: int) -> Array:
-        """Return the true G of a frame, (F, N, K)."""
+        """Return the true G of a frame, (F, N, K). In motion, it is that of the users' pilots."""
+        link = self.link
+        if self._moving:
+            pilots_middle = link.uplink_start + (1 + link.users / 2) * link.symbol_len
+            return self.uplink_at((frame * link.frame_len + pilots_middle) / link.samp_rate)
         rng = self._rng(_FADING, frame)
         if self._captures is not None:
             channel = self._captures[frame % len(self._captures)]
         elif self._taps:
-            paths = Multipath.rayleigh(rng, self._taps, self.link)
-            channel = paths.response(self.link.subcarriers / self.link.fft_len)
+            paths = Multipath.rayleigh(rng, self._taps, link)
+            channel = paths.response(link.subcarriers / link.fft_len)
         else:
             channel = complex_normal(rng, self._shape)
         return channel * self._amplitudes
 
     def downlink(self, frame: int) -> Array:
-        """Return the true H of a frame, (F, K, N)."""
-        truth = self.truth
-        coupled = (self.uplink(frame).swapaxes(1, 2) * truth.row_response[:, None]) @ truth.matrices
-        return truth.user_response[..., None] * coupled * truth.column_response[:, None]
+        """Return the true H, (F, K, N), that goes with `uplink(frame)`."""
+        return self._reversed(self.uplink(frame))
 
-    def send_down(self, frame: int, symbols: Array, snr_db: float, noise_seed: int = 0) -> Array:
-        """Carry (symbol, F, N) to the users' (symbol, F, K), over noise of unit power."""
-        rng = self._rng(_DOWNLINK_NOISE, frame, noise_seed)
-        return _carry(symbols, self.downlink(frame), snr_db, rng)
+    def uplink_at(self, seconds: float) -> Array:
+        """Return the true G, (F, N, K), `seconds` after frame 0 began.
+
+        Users who do not move keep frame 0's channel.
+        """
+        seconds = checks.number("seconds", seconds)
+        if not self._moving:
+            return self.uplink(0)
+        channel = self._waves.at(self.doppler * seconds)
+        if self._delay_ramps is not None:
+            channel = np.tensordot(self._delay_ramps, channel, 1)
+        return channel * self._amplitudes
+
+    def downlink_at(self, seconds: float) -> Array:
+        """Return the true H, (F, K, N), that goes with `uplink_at(seconds)`."""
+        return self._reversed(self.uplink_at(seconds))
+
+    def send_down(
+        self, frame: int, symbols: Array, snr_db: float, noise_seed: int = 0, data: bool = False
+    ) -> Array:
+        """Carry (symbol, F, N) to the users' (symbol, F, K), over noise of unit power.
+
+        In motion, the symbols open the frame, as its beacon and pilot do, or else they are the
+        `data` that its uplink steers. As on radios, those go `link.estimate_age` frames later.
+        """
+        link = self.link
+        delay = link.estimate_age * link.frame_len + link.control_symbols(True) * link.symbol_len
+        return self._send_down(frame, delay if data else 0, symbols, snr_db, noise_seed)
 
     def send_up(self, frame: int, symbols: Array, snr_db: float, noise_seed: int = 0) -> Array:
         """Carry (symbol, F, K) to the antennas' (symbol, F, N), over noise of unit power."""
-        rng = self._rng(_UPLINK_NOISE, frame, noise_seed)
-        return _carry(symbols, self.uplink(frame), snr_db, rng)
+        link, rng = self.link, self._rng(_UPLINK_NOISE, frame, noise_seed)
+        if not self._moving:
+            return _carry(symbols, self.uplink(frame), snr_db, rng)
+        start = frame * link.frame_len + link.uplink_start
+        return self._carry_in_motion(symbols, self.uplink_at, start, snr_db, rng)
 
     def sound(
         self,
@@ -104,7 +146,8 @@ class ChannelModel:
         middle = link.antennas + (link.users + 1) / 2
         times = np.arange(link.antennas + link.uplink_symbols(True)) - middle
         turns = np.exp(2j * np.pi * frequency_offset * np.outer(times, signs))[:, None]
-        heard = self.send_down(frame, pilots.pilot_frame(link), pilot_snr_db)
+        beacon_len = link.beacon_symbols * link.symbol_len
+        heard = self._send_down(frame, beacon_len, pilots.pilot_frame(link), pilot_snr_db)
         sent = pilots.uplink_frame(link, list(range(link.users)), heard / turns[: link.antennas])
         received = self.send_up(frame, sent * turns[link.antennas :], uplink_snr_db)
         received /= 10 ** (uplink_snr_db / 20)
@@ -125,6 +168,51 @@ class ChannelModel:
         level = power(paths[:, nearest, np.arange(link.antennas)]).mean()
         noise = level / checks.decibels("snr_db", snr_db)
         return paths + complex_normal(self._rng(_MEASUREMENT_NOISE), paths.shape, noise)
+
+    def _set_out(self) -> tuple[Waves, Array | None]:
+        """Return the waves from frame 0's channel on, and their paths' ramps over the band."""
+        link, fading, rng = self.link, self._rng(_FADING, 0), self._rng(_WAVES)
+        if self._captures is not None:
+            paths = Multipath.fitted(self._captures[0], link)
+        elif self._taps:
+            paths = Multipath.rayleigh(fading, self._taps, link)
+        else:  # each subcarrier is a path of its own
+            start = complex_normal(fading, self._shape)
+            return Waves(rng, link, start, np.ones((len(start), link.users))), None
+        delay_ramps = ramps(link.subcarriers / link.fft_len, -2 * np.pi * paths.delays)
+        return Waves(rng, link, paths.gains, paths.powers), delay_ramps
+
+    def _reversed(self, uplink: Array) -> Array:
+        truth = self.truth
+        coupled = (uplink.swapaxes(1, 2) * truth.row_response[:, None]) @ truth.matrices
+        return truth.user_response[..., None] * coupled * truth.column_response[:, None]
+
+    def _send_down(
+        self, frame: int, delay: int, symbols: Array, snr_db: float, noise_seed: int = 0
+    ) -> Array:
+        """Send `delay` samples after the frame's start."""
+        rng = self._rng(_DOWNLINK_NOISE, frame, noise_seed)
+        if not self._moving:
+            return _carry(symbols, self.downlink(frame), snr_db, rng)
+        start = frame * self.link.frame_len + delay
+        return self._carry_in_motion(symbols, self.downlink_at, start, snr_db, rng)
+
+    def _carry_in_motion(
+        self,
+        symbols: Array,
+        channel_at: Callable[[float], Array],
+        start: int,
+        snr_db: float,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Carry each symbol through the channel at its middle. `start` is in samples."""
+        link = self.link
+        middles = (start + (np.arange(len(symbols)) + 0.5) * link.symbol_len) / link.samp_rate
+        heard = [
+            _carry(symbol[None], channel_at(time), snr_db, rng)
+            for symbol, time in zip(symbols, middles, strict=True)
+        ]
+        return np.concatenate(heard)
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *stream])

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import checks
+from ..core.antennas import AntennaArray
 from ..core.archive import PathLike
 from ..core.checks import Array
 from ..core.linalg import power
@@ -18,17 +19,22 @@ from .hardware import complex_normal
 
 @dataclass
 class Multipath:
-    """Paths between N antennas and K users: `gains`, (path, N, K), at `delays` in samples."""
+    """Paths between N antennas and K users: `gains`, (path, N, K), at `delays` in samples.
+
+    `powers`, (path, K), is the mean power of each path where a user moves.
+    """
 
     gains: Array
     delays: Array
+    powers: Array
 
     @classmethod
     def rayleigh(cls, rng: np.random.Generator, taps: int, link: Link) -> "Multipath":
         """Taps one sample apart, each 3 dB below the last."""
         profile = 0.5 ** np.arange(checks.integer("taps", taps, 1, 256))
+        powers = np.outer(profile / profile.sum(), np.ones(link.users))
         gains = complex_normal(rng, (len(profile), link.antennas, link.users))
-        return cls(gains * np.sqrt(profile / profile.sum())[:, None, None], np.arange(len(profile)))
+        return cls(gains * np.sqrt(powers)[:, None], np.arange(len(profile)), powers)
 
     @classmethod
     def fitted(cls, channel: Array, link: Link) -> "Multipath":
@@ -39,11 +45,31 @@ class Multipath:
         centred = channel * ramps(carriers, -np.angle(steps))[:, None]
         delays = np.arange(-(link.cp_len // 4), link.cp_len // 4 + 1)
         basis = ramps(carriers, -2 * np.pi * delays / link.fft_len)
-        return cls(np.tensordot(np.linalg.pinv(basis, 0.05), centred, 1), delays)
+        gains = np.tensordot(np.linalg.pinv(basis, 0.05), centred, 1)
+        profile = power(gains).mean(axis=1)
+        return cls(gains, delays, profile / profile.sum(axis=0))
 
     def response(self, frequencies: Array) -> Array:
         """Return (frequency, N, K), for frequencies in cycles a sample."""
         return np.tensordot(ramps(frequencies, -2 * np.pi * self.delays), self.gains, 1)
+
+
+def steering(array: AntennaArray, directions: Array) -> Array:
+    """Return the phases, (..., N), of plane waves from unit vectors `directions`, (..., 3)."""
+    return np.exp(2j * np.pi * (directions @ array.positions.T))
+
+
+def each_user(name: str, value: ArrayLike, link: Link, low: float, high: float) -> Array:
+    """Return (K,) from one number for all users, or from one for each."""
+    values = checks.numeric(name, value).ravel().tolist()
+    if len(values) not in (1, link.users):
+        raise ValueError(f"{name} must be one number, or {link.users}: one a user")
+    return np.resize([checks.number(name, each, low, high) for each in values], link.users)
+
+
+def user_amplitudes(link: Link, user_gains_db: ArrayLike) -> Array:
+    gains = each_user("user_gains_db", user_gains_db, link, -300, 300)
+    return np.sqrt([checks.decibels("user_gains_db", gain) for gain in gains])
 
 
 def captures_for(link: Link, channels: ArrayLike | PathLike | None) -> Array | None:
