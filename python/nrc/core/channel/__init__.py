@@ -1,0 +1,1 @@
+"""Following the users' channels from uplink to uplink."""
