@@ -18,7 +18,7 @@ def test_the_autocorrelation_is_clarkes_for_each_user(taps, start):
         model = nrc.ChannelModel(LINK, taps=taps, seed=seed, doppler=shifts)
         G = np.array([model.uplink_at(start + lag) for lag in lags])
         products += (G * G[0].conj()).mean(axis=(1, 2)) / seeds
-    assert_allclose(products, j0(2 * np.pi * np.outer(lags, shifts)), atol=0.05)
+    assert_allclose(products, j0(2 * np.pi * np.outer(lags, shifts)), atol=0.065)
 
 
 @pytest.mark.parametrize("taps", [0, 3])

@@ -1,82 +1,41 @@
 """Radios and the air between them, sample by sample, on simulated time."""
 
 import math
-from collections import deque
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-import scipy.fft
+from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.calibration.result import Calibration
 from ..core.checks import Array
 from ..core.slopes import ramps
 from ..core.waveform.link import Link
-from .hardware import FrontEnds, Hardware, bandwidth
-from .propagation import Multipath
+from .analog import Receivers, Transmitters
+from .faults import FAULTS, SUDDEN, Fault
+from .hardware import FrontEnds, Hardware
+from .impairments import Impairments
+from .interference import Interference, tone_frequencies
+from .medium import Medium
+from .motion import doppler_shifts
+from .paths import Paths
+from .propagation import Multipath, user_amplitudes
+from .radio import Piece, Radio, divisor
 
-FAULTS = ("overflow", "late_burst", "fade", "silence", "phase_jump", "retune")
-_PAD = 64  # samples round a burst, for the tails of fractional delays
-_RETUNE_STEP = 1e6  # Hz
-
-
-@dataclass
-class Fault:
-    kind: str
-    start: float  # in samples of the air's time
-    end: float
-    user: int | None
-
-
-@dataclass
-class Piece:
-    """Received samples, (port, time). `tagged` marks the first after a start, gap or retune."""
-
-    samples: Array
-    tagged: bool
-    time: Fraction  # of the first sample, on the radio's clock
-    center_freq: float
-
-
-@dataclass
-class Radio:
-    """One station's clock, oscillators and converters."""
-
-    ports: int
-    start: float  # the air's time at this radio's sample 0
-    epoch: Fraction  # its own clock then, in seconds
-    offset: float  # its oscillator's error, in cycles a sample
-    skew: float  # the relative error of its sample clock
-    center_freq: float
-    phases: Array  # (2, port): what drift and jumps have added to transmit and receive chains
-    heard: Array  # what is on its way, from sample `index` on
-    index: int = 0
-    tag_next: bool = True
-    busy_until: int = 0
-    bursts: deque[tuple[int, Array]] = field(default_factory=deque)
-
-    def air_time(self, index: float) -> float:
-        return self.start + index / (1 + self.skew)
-
-    def own_time(self, time: float) -> float:
-        return (time - self.start) * (1 + self.skew)
-
-    def add(self, index: int, samples: Array) -> None:
-        samples = samples[:, max(self.index - index, 0) :]
-        place = max(index - self.index, 0)
-        self.extend(place + samples.shape[1])
-        self.heard[:, place : place + samples.shape[1]] += samples
-
-    def extend(self, length: int) -> None:
-        if length > self.heard.shape[1]:
-            self.heard = np.pad(self.heard, [(0, 0), (0, length - self.heard.shape[1])])
+_USUAL_OFFSET = 2000.0  # Hz
 
 
 class Air:
     """A base station (user None) and its users, each hearing only the other side.
 
     The arguments are those of `VirtualRadio`. Time is counted in the base station's samples.
+
+    Attributes:
+        reach: a burst is late unless it starts this many samples after `now`, or more. How much
+            sooner it was handed in changes nothing that any radio receives.
+        samp_rate: the radios' own, which is the link's unless their master clock cannot make it.
     """
 
     def __init__(
@@ -86,246 +45,202 @@ class Air:
         taps: int,
         snr_db: float,
         path_gain_db: float,
-        max_offset: float,
+        max_offset: float | None,
         drift: float,
         bits: int,
         seed: int,
         channel: Array | None,
+        impairments: Impairments | None = None,
+        user_gains_db: ArrayLike = 0.0,
+        line_of_sight_db: float | None = None,
+        doppler: ArrayLike = 0.0,
+        speed: ArrayLike = 0.0,
     ) -> None:
         self.link, self.now = link, 0
         checks.size("a frame on the air", (link.antennas, link.users, 2 * link.frame_len))
-        layout, self._noise, self._phases = map(
-            np.random.default_rng, np.random.SeedSequence(checks.integer("seed", seed, 0)).spawn(3)
-        )
+        checks.instance("hardware", hardware, Hardware)
+        self._impairments = flaws = Impairments() if impairments is None else impairments
+        checks.instance("impairments", flaws, Impairments)
+        seeds = np.random.SeedSequence(checks.integer("seed", seed, 0)).spawn(5)
+        layout, self._noise, self._chance, waves, analog = map(np.random.default_rng, seeds)
+
+        ticks = divisor(flaws.master_clock, link.samp_rate)
+        self.samp_rate = (flaws.master_clock or link.samp_rate) / ticks
+        gain = checks.decibels("path_gain_db", path_gain_db)
+        self._signal = gain * 10 ** (-link.backoff_db / 10)
+        self.set_snr_db(snr_db)
+        self.set_drift(drift)
+
+        hardware = replace(hardware, ripple_db=max(hardware.ripple_db, flaws.ripple_db))
         self._front_ends = FrontEnds(hardware, link.array, link.users, layout)
-        self._paths = Multipath.rayleigh(layout, taps, link)
+        scattered = Multipath.rayleigh(layout, taps, link)
         if channel is not None:
-            self._paths = Multipath.fitted(channel, link)
-        self._gain = checks.decibels("path_gain_db", path_gain_db)
-        in_band = self._gain * 10 ** (-link.backoff_db / 10) / checks.decibels("snr_db", snr_db)
-        self._noise_level = math.sqrt(in_band * link.fft_len / len(link.subcarriers) / 2)
-        self._drift = checks.number("drift", drift, 0)
-        self._levels = 2 ** (checks.integer("bits", bits, 2, 24) - 1)
-        self._responses: dict[tuple[bool, int], Array] = {}
+            scattered = Multipath.fitted(channel, link)
+        amplitudes = math.sqrt(gain) * user_amplitudes(link, user_gains_db)
+        shifts = doppler_shifts(link, doppler, speed) / self.samp_rate
+        self._paths = Paths(waves, link, scattered, amplitudes, line_of_sight_db, shifts)
+        self._medium = Medium(link, hardware, self._front_ends, self._paths)
+        self.reach = self._medium.reach
+
+        self.radios = self._make_radios(layout, analog, max_offset, bits, ticks)
+        self._users = [self.radios[user] for user in range(link.users)]
         self._faults: list[Fault] = []
+        self._carried_until = 0.0  # the end of the bursts that are on their way
 
-        max_offset = checks.number("max_offset", max_offset, 0, link.samp_rate / 10)
-        self.radios: dict[int | None, Radio] = {None: self._radio(link.antennas, 0, layout, 0)}
-        for user in range(link.users):
-            offset = layout.uniform(-1, 1) * max_offset * (not link.locked)
-            self.radios[user] = self._radio(
-                1, layout.uniform(0, 2 * link.frame_len), layout, offset
-            )
+    def set_snr_db(self, snr_db: float) -> None:
+        link = self.link
+        in_band = self._signal / checks.decibels("snr_db", snr_db)
+        self._noise_level = math.sqrt(in_band * link.fft_len / len(link.subcarriers))
 
-    def _radio(self, ports: int, start: float, rng: np.random.Generator, offset: float) -> Radio:
-        return Radio(
-            ports,
-            start,
-            epoch=Fraction(int(rng.integers(10**11)), 10**8),
-            offset=offset / self.link.samp_rate,
-            skew=offset / self.link.center_freq,
-            center_freq=self.link.center_freq,
-            phases=np.zeros((2, ports)),
-            heard=np.zeros((ports, 0), np.complex64),
-        )
+    def set_drift(self, drift: float) -> None:
+        self._drift = checks.number("drift", drift, 0)
+
+    def set_doppler(self, doppler: ArrayLike) -> None:
+        self._set_shifts(doppler_shifts(self.link, doppler=doppler))
+
+    def set_speed(self, speed: ArrayLike) -> None:
+        self._set_shifts(doppler_shifts(self.link, speed=speed))
 
     def inject(
         self, kind: str, time: float | None, user: int | None, duration: float | None
     ) -> None:
-        link = self.link
         checks.choice("kind", kind, FAULTS)
         if user is not None:
-            user = checks.integer("user", user, 0, link.users - 1)
-        start = self.now if time is None else checks.number("time", time, 0) * link.samp_rate
-        length = (
-            link.frame_len
-            if duration is None
-            else checks.positive("duration", duration) * link.samp_rate
-        )
+            user = checks.integer("user", user, 0, self.link.users - 1)
+        start = self.now if time is None else checks.number("time", time, 0) * self.samp_rate
+        length: float = self.link.frame_len
+        if duration is not None:
+            length = checks.positive("duration", duration) * self.samp_rate
+        if kind == "overflow":
+            length += self._impairments.restart_delay * self.samp_rate
         self._faults.append(Fault(kind, start, start + length, user))
 
     def transmit(self, user: int | None, time: Fraction, samples: Array) -> bool:
-        """Queue a burst for `time` on the radio's clock. Return False if that has passed."""
+        """Queue a burst for `time` on the radio's clock. Return False if it is too late."""
         radio = self.radios[user]
-        index = round((time - radio.epoch) * Fraction(self.link.samp_rate))
+        index = radio.index_at(time)
         start = radio.air_time(index)
-        if start < self.now or index < radio.busy_until or self._during("late_burst", user, start):
+        overlaps = index < radio.busy_until - 0.5 / radio.ticks
+        if start < self.now + self.reach or overlaps or self._during("late_burst", user, start):
             return False
-        radio.busy_until = index + samples.shape[1]
-        clipped = np.clip(samples.view(np.float32), -1, 1)
-        radio.bursts.append((index, self._quantise(clipped).view(np.complex64)))
+        radio.queue(index, samples)
         return True
 
     def advance(self, samples: int) -> dict[int | None, list[Piece]]:
         """Move time on, and return what each radio received meanwhile."""
         self.now += samples
-        self._move_phases(samples)
+        spread = self._drift * math.sqrt(samples / self.samp_rate)
+        for radio in self.radios.values():
+            radio.phases += spread * self._chance.standard_normal(radio.phases.shape)
+        for fault in [f for f in self._faults if f.kind in SUDDEN and f.start < self.now]:
+            self._faults.remove(fault)
+            fault.strike(self.radios, self._chance)
         for user, radio in self.radios.items():
-            while radio.bursts and radio.air_time(radio.bursts[0][0]) < self.now + _PAD:
-                index, burst = radio.bursts.popleft()
-                if self._during("silence", user, radio.air_time(index)):
-                    continue
-                if user is None:
-                    self._send_down(index, burst)
-                else:
-                    self._send_up(user, index, burst)
-        received = {user: self._receive(user, radio) for user, radio in self.radios.items()}
-        self._faults[:] = [
-            fault for fault in self._faults if fault.end > self.now - self.link.frame_len
-        ]
+            while radio.bursts and radio.air_time(radio.bursts[0][0]) < self.now + self.reach:
+                self._send(user, *radio.bursts.popleft())
+        received = {user: self._receive(user) for user in self.radios}
+        self._faults = [f for f in self._faults if f.end > self.now - self.link.frame_len]
         return received
 
-    def truth(self, frame_starts: dict[int, tuple[int, int]]) -> Calibration:
+    def truth(self, timings: Mapping[int, Sequence[float]]) -> Calibration:
         """The true calibration now, for scoring.
 
-        A user's timing is part of it. `frame_starts` gives, for each user, the sample at which
-        the base station began some frame and the sample at which the user took it to begin.
+        A user's timing is part of it. `timings` gives (sent, taken, advance) for each user: the
+        sample at which the base station began some frame, the sample at which the user took it
+        to begin, and how many samples early the user then answers, 0 if left out. Each radio's
+        samples count by its clock from its first. The filters delay both ways, and so drop out.
         """
         link = self.link
         truth = self._front_ends.truth(link.subcarriers, link.fft_len)
-        users = [self.radios[user] for user in range(link.users)]
-        lateness = np.zeros(link.users)
-        for user, (sent, taken) in frame_starts.items():
-            lateness[user] = users[user].air_time(taken) - sent
-        turns = np.exp(1j * np.array([radio.phases[1, 0] - radio.phases[0, 0] for radio in users]))
-        transmit, receive = np.exp(1j * self.radios[None].phases)
+        lateness = np.zeros(link.users)  # of the user's reading and of its answer, together
+        for user, (sent, taken, *advance) in timings.items():
+            lateness[user] = 2 * (self._users[user].air_time(taken) - sent) - sum(advance)
+        user_tx, user_rx = np.hstack([radio.chain_gains() for radio in self._users])
+        timing = ramps(link.subcarriers, 2 * np.pi * lateness / link.fft_len)
+        transmit, receive = self.radios[None].chain_gains()
         return replace(
             truth,
-            user_response=truth.user_response
-            * turns
-            * ramps(link.subcarriers, 4 * np.pi * lateness / link.fft_len),
+            user_response=truth.user_response * timing * user_rx / user_tx,
             row_response=truth.row_response / receive,
             column_response=truth.column_response * transmit,
         )
 
-    def _move_phases(self, samples: int) -> None:
-        spread = self._drift * math.sqrt(samples / self.link.samp_rate)
-        for radio in self.radios.values():
-            radio.phases += spread * self._phases.standard_normal(radio.phases.shape)
-        for fault in [
-            f for f in self._faults if f.kind in ("phase_jump", "retune") and f.start < self.now
-        ]:
-            self._faults.remove(fault)
-            radio = self.radios[fault.user]
-            radio.phases = self._phases.uniform(0, 2 * np.pi, radio.phases.shape)
-            if fault.kind == "retune":
-                for each in self.radios.values():
-                    each.center_freq, each.tag_next = each.center_freq + _RETUNE_STEP, True
-
-    def _send_down(self, index: int, burst: Array) -> None:
-        size = _padded(burst)
-        spectra = scipy.fft.fft(burst * _turns(self.radios[None].phases[0]), size)
-        heard = np.einsum("knf,nf->kf", self._response(True, size), spectra)
-        middle = burst.shape[1] / 2
-        for user, spectrum in enumerate(heard):
-            radio = self.radios[user]
-            first, samples = _resample(
-                spectrum, radio.own_time(index + middle), middle, -radio.skew
+    def _make_radios(
+        self,
+        layout: np.random.Generator,
+        analog: np.random.Generator,
+        max_offset: float | None,
+        bits: int,
+        ticks: int,
+    ) -> dict[int | None, Radio]:
+        link, flaws, signal = self.link, self._impairments, self._signal
+        if max_offset is None:
+            max_offset = _USUAL_OFFSET if flaws.max_offset is None else flaws.max_offset
+        max_offset = checks.number("max_offset", max_offset, 0, link.samp_rate / 10)
+        levels = 2 ** (checks.integer("bits", bits, 2, 24) - 1)
+        tones = tone_frequencies(np.random.default_rng(analog.integers(2**63)), link, flaws)
+        radios = {}
+        for user in [None, *range(link.users)]:
+            ports, offset, start = link.antennas, 0.0, 0.0
+            if user is not None:
+                ports, offset = 1, layout.uniform(-1, 1) * max_offset * (not link.locked)
+                start = layout.uniform(0, 2 * link.frame_len)
+            cycles, others = offset / self.samp_rate, np.random.default_rng(analog.integers(2**63))
+            radios[user] = Radio(
+                ports,
+                start,
+                epoch=Fraction(int(layout.integers(10**11)), 10**8),
+                rate=Fraction(self.samp_rate),
+                ticks=ticks,
+                offset=cycles,
+                skew=offset / link.center_freq,
+                center_freq=link.center_freq,
+                filter_delay=flaws.filter_delay(user),
+                levels=levels,
+                transmitters=Transmitters(analog, ports, link, flaws),
+                receivers=Receivers(analog, ports, link, flaws, signal),
+                interference=Interference(others, ports, link, flaws, signal, tones - cycles),
+                phases=np.zeros((2, ports)),
+                gains=np.ones(ports),
             )
-            carrier = _turns(radio.phases[1] - 2 * np.pi * radio.offset * (first + np.arange(size)))
-            radio.add(first, samples[None] * carrier.T)
+        return radios
 
-    def _send_up(self, user: int, index: int, burst: Array) -> None:
-        radio, base, size = self.radios[user], self.radios[None], _padded(burst)
-        carrier = _turns(
-            radio.phases[0] + 2 * np.pi * radio.offset * (index + np.arange(burst.shape[1]))
-        )
-        middle = burst.shape[1] / 2
-        spectrum = scipy.fft.fft(burst[0] * carrier[:, 0], size)
-        first, samples = _resample(spectrum, radio.air_time(index + middle), middle, radio.skew)
-        heard = scipy.fft.ifft(self._response(False, size)[user] * scipy.fft.fft(samples))
-        base.add(first, heard * _turns(base.phases[1]))
+    def _set_shifts(self, shifts: Array) -> None:
+        # Bursts that are on their way have met the channel already, so the change waits for them.
+        start = max(self.now, self._carried_until)
+        self._paths.journey.change(self.now, start, shifts / self.samp_rate)
 
-    def _response(self, downlink: bool, size: int) -> Array:
-        """Return (K, N, frequency) from chain to chain, through coupling and paths."""
-        if (downlink, size) not in self._responses:
-            link, ends = self.link, self._front_ends
-            frequencies = scipy.fft.fftfreq(size)
-            L_t, L_r, F_t, F_r = ends.responses(
-                frequencies, bandwidth(link.subcarriers, link.fft_len)
-            )
-            paths = self._paths.response(frequencies).swapaxes(1, 2)
-            if downlink:
-                whole = (
-                    F_r[..., None] * (paths @ ends.coupling_tx) * L_t[:, None] / link.antennas**0.5
-                )
-            else:
-                whole = (
-                    F_t[..., None] * (paths @ ends.coupling_rx.T) * L_r[:, None] / link.users**0.5
-                )
-            if len(self._responses) > 8:
-                self._responses.clear()
-            scaled = whole.transpose(1, 2, 0) * self._gain**0.5
-            self._responses[downlink, size] = scaled.astype(np.complex64, order="C")
-        return self._responses[downlink, size]
+    def _send(self, user: int | None, index: float, burst: Array) -> None:
+        radio, base = self.radios[user], self.radios[None]
+        burst = radio.transmitters.send(index, burst)
+        if not burst.size or self._during("silence", user, radio.air_time(index)):
+            return
+        if user is None:
+            self._medium.send_down(base, self._users, index, burst)
+        else:
+            self._medium.send_up(base, user, radio, index, burst)
+        end = radio.air_time(index + radio.filter_delay + burst.shape[1])
+        self._carried_until = max(self._carried_until, end)
+        if (level := self._impairments.own_burst_db) is not None:
+            heard_at = round(index + 2 * radio.filter_delay - radio.grid)
+            radio.arrivals.append((heard_at, burst * np.float32(10 ** (level / 20))))
 
-    def _receive(self, user: int | None, radio: Radio) -> list[Piece]:
-        first, count = radio.index, math.floor(radio.own_time(self.now)) - radio.index
-        if count <= 0:
-            return []
-        radio.extend(count)
-        signal, radio.heard, radio.index = (
-            radio.heard[:, :count],
-            radio.heard[:, count:],
-            first + count,
-        )
-        kept = np.ones(count, bool)
-        for fault in self._faults:
-            if fault.user == user and fault.kind in ("overflow", "fade"):
-                span = slice(
-                    *(max(round(radio.own_time(t)) - first, 0) for t in (fault.start, fault.end))
-                )
-                signal[:, span] = 0
-                kept[span] &= fault.kind == "fade"
-        parts = (
-            self._noise.standard_normal((radio.ports, 2 * count), np.float32) * self._noise_level
-        )
-        parts += np.ascontiguousarray(signal).view(np.float32)
-        samples = self._quantise(np.clip(parts, -1, 1)).view(np.complex64)
-
-        edges = np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2)
-        rate = Fraction(self.link.samp_rate)
-        pieces = [
-            Piece(
-                samples[:, a:b],
-                radio.tag_next or a > 0,
-                radio.epoch + (first + a) / rate,
-                radio.center_freq,
-            )
-            for a, b in edges.tolist()
-        ]
-        radio.tag_next = not kept[-1]
+    def _receive(self, user: int | None) -> list[Piece]:
+        radio, pieces = self.radios[user], []
+        last, fades = math.floor(radio.own_time(self.now)), self._spans("fade", user)
+        for start, end in [*self._spans("overflow", user), (last, last)]:
+            start, end = min(start, last), min(end, last)
+            if radio.index < start:
+                pieces.append(radio.receive(start, fades, self._noise_level, self._noise))
+            if radio.index < end:
+                radio.lose(end, self._chance)
         return pieces
 
-    def _quantise(self, parts: Array) -> Array:
-        return np.rint(parts * np.float32(self._levels)) / np.float32(self._levels)
+    def _spans(self, kind: str, user: int | None) -> list[tuple[int, int]]:
+        radio = self.radios[user]
+        return sorted(f.span(radio) for f in self._faults if f.kind == kind and f.user == user)
 
     def _during(self, kind: str, user: int | None, time: float) -> bool:
         return any(
             f.kind == kind and f.user == user and f.start <= time < f.end for f in self._faults
         )
-
-
-def _padded(burst: Array) -> int:
-    return scipy.fft.next_fast_len(burst.shape[1] + 4 * _PAD)
-
-
-def _turns(phases: Array) -> Array:
-    return np.exp(1j * phases).astype(np.complex64)[:, None]
-
-
-def _resample(spectrum: Array, arrival: float, middle: float, stretch: float) -> tuple[int, Array]:
-    """Put a burst's `middle` at `arrival` on another clock; return its first index and samples.
-
-    The clocks differ by parts in a million, so the burst's `stretch` is kept to first order.
-    """
-    first = math.floor(arrival - middle) - _PAD
-    angular = 2j * np.pi * scipy.fft.fftfreq(len(spectrum))
-    spectrum = spectrum * np.exp(-angular * (arrival - middle - first)).astype(np.complex64)
-    samples = scipy.fft.ifft(spectrum)
-    if stretch:
-        slope = scipy.fft.ifft(spectrum * angular.astype(np.complex64))
-        samples += slope * (stretch * (np.arange(len(samples)) + first - arrival)).astype(
-            np.float32
-        )
-    return first, samples

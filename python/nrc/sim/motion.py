@@ -57,3 +57,25 @@ class Waves:
         """Return all gains, (path, N, K), with each user at its own distance."""
         turns = np.exp(2j * np.pi * distances[:, None, None] * self._cosines)
         return (turns[:, :, None] @ self._gains)[:, :, 0].transpose(1, 2, 0)
+
+
+class Journey:
+    """How far each user has gone, in wavelengths, at speeds that may change. Time is in samples."""
+
+    def __init__(self, shifts: Array) -> None:
+        # Each leg has a start, the distances then, and the Doppler shifts in cycles a sample.
+        self._legs = [(0.0, np.zeros(len(shifts)), shifts)]
+
+    def change(self, now: float, start: float, shifts: Array) -> None:
+        """Go on at new `shifts` from `start`, and forget the way before `now`."""
+        distances = np.array([self.distances(user, np.array(start)) for user in range(len(shifts))])
+        past = [leg for leg in self._legs if leg[0] <= now]
+        coming = [leg for leg in self._legs if now < leg[0] < start]
+        self._legs = [*past[-1:], *coming, (start, distances, shifts)]
+
+    def distances(self, user: int, times: Array) -> Array:
+        (start, distances, shifts), *later = self._legs
+        gone = distances[user] + shifts[user] * (times - start)
+        for start, distances, shifts in later:
+            gone = np.where(times < start, gone, distances[user] + shifts[user] * (times - start))
+        return gone

@@ -16,6 +16,8 @@ from ..core.waveform.link import Link
 from ..files.channels import read_channels
 from .hardware import complex_normal
 
+_SECTOR = np.radians(60)
+
 
 @dataclass
 class Multipath:
@@ -57,6 +59,20 @@ class Multipath:
 def steering(array: AntennaArray, directions: Array) -> Array:
     """Return the phases, (..., N), of plane waves from unit vectors `directions`, (..., 3)."""
     return np.exp(2j * np.pi * (directions @ array.positions.T))
+
+
+def sight_lines(rng: np.random.Generator, array: AntennaArray, users: int) -> Array:
+    """Return a unit vector towards each user, (K, 3), no two alike.
+
+    Users stand within 60 degrees of broadside to the array's longest axis, each near the
+    middle of its own share of that sector, and at any angle round the axis.
+    """
+    centred = array.positions - array.positions.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1]  # the longest comes last
+    places = (rng.permutation(users) + rng.uniform(0.25, 0.75, users)) / users
+    along = (2 * places - 1) * np.sin(_SECTOR)
+    across = np.sqrt(1 - along**2) * np.exp(2j * np.pi * rng.random(users))
+    return np.column_stack([across.real, across.imag, along]) @ axes.T
 
 
 def each_user(name: str, value: ArrayLike, link: Link, low: float, high: float) -> Array:
