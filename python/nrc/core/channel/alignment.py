@@ -9,7 +9,8 @@ from .band import Band, energy
 
 _STEPS = 8  # of the search, to each delay that the band resolves
 _PREFER_NEAR = 1e-3  # breaks the ties between delays that few subcarriers cannot tell apart
-_EXPLAINED = 0.25  # a jump of the chains' phases leaves at most this share of the change
+_LEAST_JUMP = 0.02  # a jump of the chains' phases changes the channel by this share or more,
+_EXPLAINED = 0.25  # and undoing it leaves at most this share of the change
 
 
 class Aligner:
@@ -56,4 +57,5 @@ class Aligner:
         common = np.linalg.svd(by_antenna / energies[:, None])[2][0]
         before = energies - 2 * abs(by_antenna.sum(axis=1))
         after = energies - 2 * abs(by_antenna @ np.exp(-1j * np.angle(common)))
-        return bool((after - noise < _EXPLAINED * (before - noise)).all())
+        changed = before - noise > _LEAST_JUMP * energies / 2
+        return bool((changed & (after - noise < _EXPLAINED * (before - noise))).all())

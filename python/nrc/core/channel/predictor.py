@@ -5,13 +5,15 @@ import numpy as np
 from ..checks import Array
 from ..linalg import TINY, diagonals, hermitian
 from ..slopes import ramps
+from .band import LEAST_NOISE
 from .spectrum import Spectrum
 
 MEMORY = 16  # frames
 _LINES = 64  # of the spectrum, over the frame rate
-_PRIOR_WIDTH = 0.03  # cycles a frame: a new user's spectrum is this wide, with long tails
+# A new user is taken to be still, but for this share of its power, spread over so many cycles a
+# frame with long tails. A larger share would extrapolate a still user's noise.
+_PRIOR_SHARE, _PRIOR_WIDTH = 0.01, 0.03
 _ABSENT = 1e9  # the noise of a missing uplink, in units of the channel's power
-_LEAST_NOISE = 1e-6  # in the same units: what single precision can tell
 _LEAST_SHARE = 0.2  # a prediction that explains less of the channel gives way to the present
 _CENTRING = 0.1  # the share of the mean turn from frame to frame that each fit takes out
 _ALL = slice(None)
@@ -33,12 +35,14 @@ class Predictor:
         self._waves = ramps(-np.arange(MEMORY), self._shifts)
         self._spectrum = Spectrum(self._waves, users)
         prior = 1 / (1 + (self._shifts / (2 * np.pi * _PRIOR_WIDTH)) ** 2) ** 2
-        self._prior = prior / prior.sum()
+        self._prior = _PRIOR_SHARE * prior / prior.sum()
+        self._prior[0] += 1 - _PRIOR_SHARE
         self._history = np.zeros((users, MEMORY, len(nodes), antennas), np.complex64)
         self._flat = self._history.reshape(users, MEMORY, -1)
         self._noise = np.full((users, MEMORY), np.inf)
         self._precision: Array | None = None
         self._filters: dict[tuple[float, ...], tuple[Array, Array]] = {}
+        self._absent: list[int] = []
         self._regular = 0  # uplinks in a row that were like the one before
 
     def restart(self, user: int, level: float) -> None:
@@ -50,11 +54,15 @@ class Predictor:
     def push(self, frames: int, values: Array, noise: list[float], regular: bool) -> None:
         """Add an uplink, (K, P, N), `frames` after the last. An absent user's noise is infinite.
 
-        While uplinks are `regular`, with the same users and much the same noise, the filters stay.
+        While uplinks are `regular`, with much the same noise, and the same users, the filters stay.
         """
         self._history[:, frames:] = self._history[:, :-frames]
         self._noise[:, frames:] = self._noise[:, :-frames]
         self._history[:, 0], self._noise[:, 0] = values, noise
+        absent = [user for user, value in enumerate(noise) if value == np.inf]
+        if absent:
+            self._history[absent, 0] = 0
+        regular, self._absent = regular and absent == self._absent, absent
         if frames > 1:
             self._history[:, 1:frames], self._noise[:, 1:frames] = 0, np.inf
         self._regular = self._regular + 1 if regular and frames == 1 else 0
@@ -113,7 +121,7 @@ class Predictor:
 
     def _bounded_noise(self) -> Array:
         level = self._spectrum.powers.sum(axis=1, keepdims=True)
-        return np.minimum(np.maximum(self._noise, _LEAST_NOISE * level), _ABSENT * level)
+        return np.minimum(np.maximum(self._noise, LEAST_NOISE * level), _ABSENT * level)
 
     def _inverse(self) -> Array:
         if self._precision is None:

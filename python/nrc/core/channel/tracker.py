@@ -7,43 +7,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import checks
 from ..checks import Array
 from ..linalg import TINY
 from ..waveform.link import Link
 from .alignment import Aligner
-from .band import Band, energy
+from .band import Band, Reduced, energy
 from .predictor import MEMORY, Predictor
 from .smoother import Smoother
+from .track import Reading, Track
 
-_LEAST_NOISE = 1e-6  # of the channel's power: what single precision can tell
-_ROUGH = 0.06  # a misfit above this share of the power, beyond the noise, is no mere impairment
-_BURST = 4.0  # a noise this many times the usual is a burst of interference
-_COASTING = 4  # frames for which a user's prediction may stand in for its spoilt uplinks
-_SURPRISE = 10.0  # an error this many times the expected one ends a track
-_UNEASE = 2.0  # and this many times brings the next fit forward
-_LOST = 0.6  # a track ends when this share of an uplink was not foreseen
-_LEAST_JUMP = 0.02  # the least relative change that counts as a jump of the chains' phases
-_SETTLED = 4  # uplinks before a track's errors mean something
-_STEP = 0.5  # samples: a larger change of timing is a step
-_OFF_CENTRE = 2.0  # samples by which a profile may wander before it is centred again
-_AVERAGING = 0.1  # the newest uplink's weight in running means
-_FIRST_FITS = 5  # of a new user's delay profile, one in each frame
-_PROFILE_PERIOD = 32  # frames between later fits
+_STEP = 0.6  # samples: a user whose timing is further off is centred anew
+_OFF_CENTRE = 2.0  # samples by which a delay profile may wander before that happens
+_LOCKED_STEP_DOUBT = 0.02  # a less sure prediction cannot tell a timing step from motion
+_OVERSMOOTHED = 2.0  # smoothing that removes this many times the noise has met a new path
 _MOVING_PERIOD, _STILL_PERIOD = 4, 16  # frames between fits of the Doppler spectra
 _STILL = 1e-4  # a channel that differs less from its mean across the data is still
 
 
 @dataclass
-class _Track:
-    """What is known of one user."""
+class _Uplink:
+    """An uplink on its way into the history: node values, (K, P, N), and lists by user."""
 
-    uplinks: int = 0  # that were taken since it began; 0 means that there is no track
-    last_frame: int = 0
-    delay: float = 0.0  # samples, and
-    turn: complex = 1.0  # the phase, that take the history to the last uplink
-    noise: float = 0.0  # the usual variance of an estimate's error
-    excess: float = 1.0  # the errors that were met, over those that were expected
-    fit_due: int = 0  # the frame in which its delay profile is next fitted
+    values: Array  # in the history's phase and timing
+    smooth: Array
+    noises: list[float]  # the energy of the noise in `smooth`; infinite for a user left out
+    regular: bool = True  # whether the filters that served the last uplink serve this one
 
 
 class ChannelTracker:
@@ -55,6 +44,7 @@ class ChannelTracker:
     """
 
     def __init__(self, link: Link) -> None:
+        checks.instance("link", link, Link)
         self.link = link
         self._period = link.frame_len / link.samp_rate
         self._band = Band(link)
@@ -67,128 +57,40 @@ class ChannelTracker:
         band.reset()
         self._smoother = Smoother(band, link.users)
         self._predictor = Predictor(band.nodes, link.antennas, link.users, free=not link.locked)
-        self._tracks = [_Track() for _ in range(link.users)]
+        self._tracks: dict[int, Track] = {}
         self._frame: int | None = None
         self._fit_due = 0
-        self._followed: list[bool] = []
-        self._gains = np.zeros((link.users, len(link.subcarriers)), np.complex64)
-        self._untracked: dict[int, Array] = {}
-        self._heard = [False] * link.users
+        self._served: list[int] = []  # the users that `at` predicts
+        self._as_they_came: dict[int, Array] = {}  # and the estimates of those that it does not
+        self._turns = np.zeros((link.users, len(band.nodes)), np.complex64)
         self.moving = self.jumped = False
 
     def add(self, frame: int, channel: Array, noise: float, heard: Array) -> None:
-        """Take a frame's least-squares estimate, (F, N, K), of error variance `noise` or more."""
-        if self._frame is not None and frame <= self._frame:
+        """Take a frame's least-squares estimate, (F, N, K), and which users were heard in it.
+
+        `noise` is the variance of the estimate's error, or less. Frames may be missing.
+        """
+        if not 0 < np.vdot(channel, channel).real < math.inf:
+            heard = np.zeros_like(heard)
+        if self._frame is not None and not 0 < frame - self._frame < MEMORY:
             self.reset()
-        gap = 1 if self._frame is None else min(frame - self._frame, MEMORY - 1)
-        self._frame, self._heard, self.jumped = frame, heard.tolist(), False
-        tracks, predictor, smoother = self._tracks, self._predictor, self._smoother
-        link = self.link
+        gap = 1 if self._frame is None else frame - self._frame
+        self._frame, self.jumped, self._as_they_came = frame, False, {}
+        self._served = [user for user, is_heard in enumerate(heard.tolist()) if is_heard]
+        self._tracks = {u: t for u, t in self._tracks.items() if frame - t.last_frame < MEMORY}
         by_user = channel.transpose(2, 0, 1)
-        present = [user for user in range(link.users) if self._heard[user]]
-        for user in present:
-            if not tracks[user].uplinks:
-                tracks[user].delay = self._band.mean_delay(by_user[user])
 
-        values, misfits = self._reduce(by_user)
-        expected = predictor.at((gap,))[:, 0]
-        doubts = predictor.errors((gap,))[:, 0].tolist()
-        delays, correlations = self._aligner.find(expected, values)
-        stepped = [u for u in present if tracks[u].uplinks and abs(delays[u]) > _STEP]
-        if stepped:
-            before = [track.delay for track in tracks]
-            for user in stepped:
-                tracks[user].delay += round(delays[user]) if link.locked else delays[user]
-            values, misfits = self._reduce(by_user)
-            delays, correlations = self._aligner.find(expected, values)
-        turns = [1.0 + 0j] * link.users
-        if link.locked:
-            delays = [0.0] * link.users
+        if known := [user for user in self._served if user in self._tracks]:
+            uplink, strangers = self._follow(frame, gap, by_user, noise, known)
         else:
-            for user in range(link.users):
-                if self._heard[user] and tracks[user].uplinks:
-                    turns[user] = cmath.rect(1, cmath.phase(correlations[user]))
-                else:
-                    delays[user] = 0.0
-            undo = np.exp(-1j * np.multiply.outer(delays, self._band.nodes))
-            values = values * (undo / np.array(turns)[:, None]).astype(np.complex64)[..., None]
-        smooth = smoother.apply(values)
-        parts = np.stack([values, values - smooth, smooth - expected]).reshape(3, link.users, -1)
-        levels, removed, errors = energy(parts).tolist()
-
-        size = values[0].size
-        noises, fresh, surprised, sure = [math.inf] * link.users, [], [], []
-        regular = True
-        self._untracked = {}
-        for user in present:
-            track, level = tracks[user], levels[user] + TINY
-            variance = misfits[user] if self._band.spare else noise
-            variance = max(variance, _LEAST_NOISE * level / size)
-            rough = (variance - noise) * channel[..., 0].size > _ROUGH * level
-            burst = track.uplinks > 1 and variance > _BURST * track.noise
-            if rough and burst and frame - track.last_frame <= _COASTING:
-                if stepped:
-                    track.delay = before[user]
-                continue
-            if rough or not math.isfinite(level):
-                track.uplinks = 0
-                self._untracked[user] = channel[..., user]
-                continue
-            noises[user] = variance * link.antennas * smoother.passed[user]
-            if not track.uplinks:
-                fresh.append(user)
-                continue
-            usual = (doubts[user] * level + noises[user]) * max(track.excess, 1)
-            excess = errors[user] / (doubts[user] * level + noises[user])
-            surprise = errors[user] > _SURPRISE * usual
-            lost = errors[user] - noises[user] > _LOST * level
-            if track.uplinks >= _SETTLED and usual < level / _SURPRISE:
-                sure.append(user)
-                if surprise and errors[user] > _LEAST_JUMP * level:
-                    surprised.append(user)
-            if surprise or lost:
-                fresh.append(user)
-                continue
-            track.delay += delays[user]
-            track.turn = turns[user]
-            track.excess += _AVERAGING * (excess - track.excess)
-            if errors[user] > _UNEASE * usual:
-                self._fit_due = frame
-            if removed[user] > _UNEASE * variance * size:
-                track.fit_due = frame
-                smooth[user], noises[user] = values[user], variance * size
-                regular = False
-            regular &= 1 / _UNEASE < variance / track.noise < _UNEASE
-            track.noise += _AVERAGING * (min(variance, _BURST * track.noise) - track.noise)
-            track.uplinks += 1
-            track.last_frame = frame
-            if not burst:
-                smoother.remember(user, values[user])
-
-        if sure and surprised == sure:
-            floor = np.array([misfits[u] or noise for u in sure]) * size
-            self.jumped = self._aligner.chains_turned(expected[sure], values[sure], floor)
-        if fresh:
-            for user in fresh:
-                delay = self._band.mean_delay(by_user[user])
-                tracks[user] = _Track(1, frame, delay, fit_due=frame)
-            values, misfits = self._reduce(by_user)
-            for user in fresh:
-                level = float(energy(values[user].ravel())) + TINY
-                variance = misfits[user] if self._band.spare else noise
-                tracks[user].noise = variance = max(variance, _LEAST_NOISE * level / size)
-                smooth[user], noises[user] = values[user], variance * size
-                smoother.restart(user)
-                smoother.remember(user, values[user])
-                predictor.restart(user, level)
-        followed = [value < math.inf for value in noises]
-        if not all(followed):
-            smooth[np.logical_not(followed)] = 0
-        predictor.push(gap, smooth, noises, regular and followed == self._followed)
-        self._followed = followed
-        self._learn(frame)
-        gains = [track.turn * known for track, known in zip(tracks, self._heard, strict=True)]
-        self._gains = self._ramps() * np.array(gains, np.complex64)[:, None]
+            blank = np.zeros((*self._turns.shape, self.link.antennas), np.complex64)
+            uplink, strangers = _Uplink(blank, blank, [math.inf] * self.link.users), []
+        if strangers := strangers + [user for user in self._served if user not in known]:
+            self._start(frame, by_user, noise, strangers, uplink)
+        self._predictor.push(gap, uplink.smooth, uplink.noises, uplink.regular)
+        if taken := [user for user in self._served if uplink.noises[user] < math.inf]:
+            self._learn_delays(taken)
+            self._learn_shifts(frame, taken)
 
     def at(self, times: Sequence[float] | Array) -> Array:
         """Return the channel, (T, F, N, K), at `times` in seconds after the last uplink's pilots.
@@ -196,10 +98,11 @@ class ChannelTracker:
         It has that uplink's phase and timing. Users that were not heard in it are zero.
         """
         values = self._predictor.at(tuple(float(time) / self._period for time in times))
-        channel = self._band.expand(values)
-        channel *= self._gains[:, None, :, None]
-        channel = np.ascontiguousarray(channel.transpose(1, 2, 3, 0))
-        for user, estimate in self._untracked.items():
+        values *= self._turns[:, None, :, None]
+        channel = self._band.restore(values)
+        if len(self._served) < self.link.users:
+            channel[..., [u for u in range(self.link.users) if u not in self._served]] = 0
+        for user, estimate in self._as_they_came.items():
             channel[..., user] = estimate
         return channel
 
@@ -213,46 +116,152 @@ class ChannelTracker:
     def prediction_error_db(self) -> Array:
         """The relative error of each user's channel, in the middle of the data that it steers."""
         middle = sum(data_times(self.link)) / 2 / self._period
-        errors = self._predictor.errors((middle,))[:, 0] * [t.excess for t in self._tracks]
-        return self._where_known(10 * np.log10(np.clip(errors, _LEAST_NOISE, 1)))
+        errors = self._predictor.errors((middle,))[:, 0].copy()
+        for user, track in self._tracks.items():
+            errors[user] *= max(track.excess, 1)
+        return self._where_known(10 * np.log10(np.clip(errors, TINY, 1)))
 
     def _where_known(self, values: Array) -> Array:
-        settled = [track.uplinks >= _SETTLED for track in self._tracks]
-        return np.where(np.logical_and(settled, self._heard), values, np.nan)
+        settled = [u for u in self._served if u in self._tracks and self._tracks[u].settled]
+        known = np.full(self.link.users, np.nan)
+        known[settled] = values[settled]
+        return known
 
-    def _ramps(self) -> Array:
-        delays = [track.delay for track in self._tracks]
-        return np.exp(1j * np.multiply.outer(delays, self._band.frequencies)).astype(np.complex64)
-
-    def _reduce(self, by_user: Array) -> tuple[Array, list[float]]:
-        centred = np.multiply(
-            by_user, self._ramps().conj()[..., None], np.empty(by_user.shape, "c8")
-        )
-        values, misfits = self._band.reduce(centred)
-        return values, misfits.tolist()
-
-    def _learn(self, frame: int) -> None:
+    def _follow(
+        self, frame: int, gap: int, by_user: Array, noise: float, users: list[int]
+    ) -> tuple[_Uplink, list[int]]:
+        """Extend the tracks of `users`. Also return those whose uplinks do not continue them."""
         tracks, smoother = self._tracks, self._smoother
-        users = [user for user, followed in enumerate(self._followed) if followed]
-        if not users:
+        expected = self._predictor.at((gap,))[:, 0]
+        doubts = self._predictor.errors((gap,))[:, 0].tolist()
+        reduced, correlations, users = self._align(frame, by_user, noise, users, expected, doubts)
+        values = reduced.values * self._turns.conj()[..., None]
+        smooth = smoother.apply(values)
+        parts = np.array([values - smooth, smooth - expected, expected])
+        removed, errors, foreseen = energy(parts.reshape(3, len(values), -1)).tolist()
+
+        uplink = _Uplink(values, smooth, [math.inf] * len(values))
+        readings, strangers = {}, []
+        for user in users:
+            track, level, noise = tracks[user], reduced.levels[user], reduced.noises[user]
+            readings[user] = reading = Reading(
+                level,
+                noise,
+                passed=noise * smoother.passed[user],
+                removed=removed[user],
+                error=errors[user],
+                doubt=doubts[user] * level,
+                likeness=abs(correlations[user]) ** 2 / (foreseen[user] * level + TINY),
+            )
+            if reduced.rough[user] or not track.continues(reading):
+                strangers.append(user)
+            else:
+                self._extend(frame, user, reading, uplink)
+
+        sure = [user for user in users if strangers and tracks[user].is_sure(readings[user])]
+        if sure and set(sure) <= set(strangers):
+            usual = [
+                tracks[user].usual_error(readings[user]) + readings[user].noise for user in sure
+            ]
+            self.jumped = self._aligner.chains_turned(expected[sure], values[sure], np.array(usual))
+        return uplink, strangers
+
+    def _align(
+        self,
+        frame: int,
+        by_user: Array,
+        noise: float,
+        users: list[int],
+        expected: Array,
+        doubts: list[float],
+    ) -> tuple[Reduced, list[complex], list[int]]:
+        """Find the phase and timing in which `users` are most like `expected`.
+
+        Return the uplink, its correlations with that, and the users that no burst has spoilt.
+        """
+        band, tracks, locked = self._band, self._tracks, self.link.locked
+        reduced = band.reduce(by_user, noise)
+        delays, correlations = self._aligner.find(expected, reduced.values)
+        spoilt = [
+            user
+            for user in users
+            if tracks[user].is_spoilt(frame, reduced.levels[user], reduced.noises[user])
+        ]
+        users = [user for user in users if user not in spoilt]
+        stepped = [user for user in users if abs(delays[user]) > _STEP]
+        if locked:
+            stepped = [user for user in stepped if doubts[user] < _LOCKED_STEP_DOUBT]
+        if stepped:
+            for user in stepped:
+                band.centre(user, band.centres[user] + round(delays[user]))
+            reduced = band.reduce(by_user, noise)
+            delays, correlations = self._aligner.find(expected, reduced.values)
+        if not locked:
+            for user in users:
+                angles = delays[user] * band.nodes + cmath.phase(correlations[user])
+                self._turns[user] = np.exp(1j * angles)
+        return reduced, correlations, users
+
+    def _extend(self, frame: int, user: int, reading: Reading, uplink: _Uplink) -> None:
+        track = self._tracks[user]
+        uplink.noises[user] = reading.passed
+        uplink.regular &= track.has_usual_noise(reading)
+        oversmoothed = reading.removed > _OVERSMOOTHED * reading.noise
+        if oversmoothed:
+            uplink.smooth[user], uplink.noises[user] = uplink.values[user], reading.noise
+            uplink.regular = False
+        if track.has_usual_noise(reading):
+            self._smoother.remember(user, uplink.values[user], urgent=oversmoothed)
+        if track.is_uneasy(reading):
+            self._fit_due = frame
+        track.extend(frame, reading)
+
+    def _start(
+        self, frame: int, by_user: Array, noise: float, users: list[int], uplink: _Uplink
+    ) -> None:
+        """Begin new tracks for `users`, unless their channels are not smooth over the band."""
+        band = self._band
+        for user in users:
+            band.centre(user, band.mean_delay(by_user[user]))
+        reduced = band.reduce(by_user, noise)
+        uplink.regular = False
+        for user in users:
+            self._tracks.pop(user, None)
+            # Only a track can show that what the basis leaves out is no part of the channel.
+            if reduced.rough[user] or reduced.suspect[user]:
+                self._as_they_came[user] = by_user[user].copy()
+            if reduced.rough[user]:
+                continue
+            self._tracks[user] = Track(frame, reduced.noises[user])
+            self._turns[user] = 1
+            uplink.smooth[user], uplink.noises[user] = reduced.values[user], reduced.noises[user]
+            self._smoother.restart(user)
+            self._predictor.restart(user, reduced.levels[user])
+
+    def _learn_delays(self, users: list[int]) -> None:
+        """Fit the delay profile of one user at most, so that no frame takes long."""
+        band, smoother = self._band, self._smoother
+        user = smoother.most_due(users)
+        if user is None:
             return
-        user = min(users, key=lambda user: tracks[user].fit_due)
-        if tracks[user].fit_due <= frame:
-            track = tracks[user]
-            smoother.learn(user, track.noise)
-            track.fit_due = frame + (1 if smoother.fits[user] < _FIRST_FITS else _PROFILE_PERIOD)
-            if abs(centre := smoother.mean_delay(user)) > _OFF_CENTRE:
-                self._predictor.delay(user, -centre)
-                track.delay += centre
-                track.fit_due = frame
-                smoother.restart(user)
-        young = any(1 < tracks[user].uplinks < MEMORY for user in users)
-        if young or frame >= self._fit_due:
-            self._predictor.learn()
-            start, end = data_times(self.link)
-            likeness = abs(self._predictor.likeness((end - start) / self._period))[users]
-            self.moving = bool((1 - likeness.min() ** 2) / 12 > _STILL)
-            self._fit_due = frame + (_MOVING_PERIOD if self.moving else _STILL_PERIOD)
+        smoother.learn(user, self._tracks[user].noise / len(band.nodes) / self.link.antennas)
+        middle = smoother.mean_delay(user)
+        if band.spare and abs(middle) > _OFF_CENTRE * band.resolution:
+            band.centre(user, band.centres[user] + middle)
+            self._predictor.delay(user, -middle)
+            smoother.restart(user)
+
+    def _learn_shifts(self, frame: int, users: list[int]) -> None:
+        counts = [self._tracks[user].uplinks for user in users]
+        young = any(1 < count < MEMORY for count in counts)
+        if not young and (frame < self._fit_due or max(counts) == 1):
+            return
+        self._predictor.learn()
+        start, end = data_times(self.link)
+        likeness = abs(self._predictor.likeness((end - start) / self._period))[users]
+        # A steady change by d differs from its mean by d^2 / 12.
+        self.moving = bool((1 - likeness.min() ** 2) / 12 > _STILL)
+        self._fit_due = frame + (_MOVING_PERIOD if self.moving else _STILL_PERIOD)
 
 
 def data_times(link: Link) -> tuple[float, float]:
