@@ -21,7 +21,7 @@ class AntennaArray:
         if points.ndim != 2 or points.shape[1] not in (2, 3) or points.dtype.kind == "c":
             raise ValueError(f"positions must be real, of shape (N, 2) or (N, 3): {points.shape}")
         count = checks.integer("the number of positions", len(points), 1, checks.MAX_ANTENNAS)
-        if not np.all(np.abs(points) < 1e9):
+        if not np.all(np.abs(points.astype(float)) < 1e9):
             raise ValueError("positions must be finite numbers, in wavelengths")
         self.positions: Array = np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])])
         self.positions.flags.writeable = False

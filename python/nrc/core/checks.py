@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -19,24 +20,22 @@ MAX_VALUES = 2**28  # in any one array or frame
 
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """Return `value` as an int from `low` to `high`."""
-    whole = isinstance(value, numbers.Real) and math.isfinite(value) and value % 1 == 0
-    if not whole or not low <= value <= high:
-        raise ValueError(f"{name} must be a whole number {_span(low, high)}, not {value!r}")
+    if not _finite(value) or value % 1 or not low <= value <= high:
+        raise ValueError(f"{name} must be a whole number {_span(low, high)}, not {_shown(value)}")
     return int(value)
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float from `low` to `high`."""
-    finite = isinstance(value, numbers.Real) and math.isfinite(value)
-    if not finite or not low <= value <= high:
-        raise ValueError(f"{name} must be a finite number {_span(low, high)}, not {value!r}")
+    if not _finite(value) or not low <= value <= high:
+        raise ValueError(f"{name} must be a finite number {_span(low, high)}, not {_shown(value)}")
     return float(value)
 
 
 def positive(name: str, value: Any) -> float:
     """Return `value` as a finite float above zero."""
-    if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
-        raise ValueError(f"{name} must be a finite number above 0, not {value!r}")
+    if not _finite(value) or value <= 0:
+        raise ValueError(f"{name} must be a finite number above 0, not {_shown(value)}")
     return float(value)
 
 
@@ -72,6 +71,8 @@ def numeric(name: str, value: ArrayLike) -> Array:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a regular array of numbers") from error
+    if array.dtype.kind == "O" and any(_too_large(item, 2**63) for item in array.flat):
+        raise ValueError(f"{name} holds a number that is too large; check its units")
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} must hold numbers, not {array.dtype}")
     size(name, array.shape)
@@ -120,12 +121,26 @@ def subcarrier_indices(name: str, value: ArrayLike | None, count: int | None = N
         each = f" of {count} indices, one for each subcarrier" if count else " of indices"
         raise ValueError(f"{name} must be a list{each}, not of shape {array.shape}")
     integer(f"the number of {name}", len(array), 1, MAX_SUBCARRIERS)
+    array = array.astype(complex)  # the most negative integer has no magnitude of its own type
     if not np.all(np.abs(array) <= MAX_FFT_LEN) or np.any(array != np.round(array.real)):
         raise ValueError(f"{name} must be whole FFT bin indices within ±{MAX_FFT_LEN}, not Hz")
     indices = array.real.astype(np.int64)
     if len(np.unique(indices)) < len(indices):
         raise ValueError(f"{name} names a subcarrier twice")
     return indices
+
+
+def _too_large(value: Any, limit: float = sys.float_info.max) -> bool:
+    """Python's integers have no bound, but whatever they are turned into has one."""
+    return isinstance(value, int) and abs(value) >= limit
+
+
+def _finite(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not _too_large(value) and math.isfinite(value)
+
+
+def _shown(value: Any) -> str:
+    return "a number of over 300 digits" if _too_large(value) else repr(value)
 
 
 def _span(low: float, high: float) -> str:
