@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 from scipy.constants import speed_of_light
+from scipy.spatial.distance import cdist
 
 from ..core import checks
 from ..core.archive import PathLike
@@ -12,6 +13,7 @@ from ..core.checks import Array
 from .text import read_text
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_STRAY = 2.5  # times the antennas' spacing
 _UNIT_WORDS = {
     "wavelengths": r"wavelengths?|lambda|wl|λ",
     "m": r"m|met(?:re|er)s?",
@@ -22,6 +24,12 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _SPOILT = re.compile(r"(?i)|[+-]?inf\w*|nan|n/?a|#.*|\D{0,8}\d+[.,]\d+")
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #REF!
 _AXIS = re.compile(r"(?<![a-z])([xyz])(?![a-z])|^([xyz])(?:pos|coord)|^pos([xyz])")
+# What spreadsheets call a row of totals, in English, German, French, Spanish and Italian.
+_SUMMARY = re.compile(
+    r"(?i)((grand |sub-?)?total[es]?|totaux|sum(me|a|s)?|somm[ae]|gesamt\w*|ergebnis|[Σ∑]"
+    r"|mean|average|avg|mittelwert|moyenne|median?|min(imum)?|max(imum)?|count|anzahl"
+    r"|std(ev)?)[:.]?"
+)
 
 
 def read_positions(
@@ -35,6 +43,8 @@ def read_positions(
     header, rows = _table(path)
     columns = _columns(path, header, rows)
     points = np.array([[_number(path, line, cells, i) for i in columns] for line, cells in rows])
+    labels = ["" if 0 in columns else cells[0] for _, cells in rows]
+    _check_last_row(path, rows[-1][0], labels, points)
     stated = _stated_units(header[columns[0]]) if columns[0] < len(header) else None
     units = units or stated or ("wavelengths" if frequency is None else "m")
     if checks.choice("units", units, _UNIT_WORDS) != "wavelengths":
@@ -60,6 +70,8 @@ def _table(path: PathLike) -> tuple[list[str], list[tuple[int, list[str]]]]:
             cells = _split(line.lstrip("#% ") if comment else line, delimiter)
         except csv.Error as error:
             raise ValueError(f"{path}, line {number}, is not CSV: {error}") from None
+        if rows and any(map(_SUMMARY.fullmatch, cells[:1])):
+            continue
         if not comment and (rows or _is_data(cells, bool(header))):
             rows.append((number, cells))
         elif not rows and not (_axes(header) and not _axes(cells)):
@@ -132,9 +144,28 @@ def _columns(path: PathLike, header: list[str], rows: list[tuple[int, list[str]]
     return columns
 
 
+def _check_last_row(path: PathLike, line: int, labels: list[str], points: Array) -> None:
+    """Refuse a row of totals that no known word marks: it sums the others, and is unlike them."""
+    others, last = points[:-1], points[-1]
+    numbers = [re.findall(r"\d+", label) for label in labels]
+    if len(others) < 2 or numbers[-1] in ([str(len(others))], [str(len(points))]):
+        return
+    apart = cdist(points, others)
+    np.fill_diagonal(apart, np.inf)
+    nearest = apart.min(axis=1)
+    odd_label = all(numbers[:-1]) and not numbers[-1]
+    stray = nearest[-1] > _STRAY * nearest[:-1].max()
+    is_sum, is_mean = (np.allclose(f(others, axis=0), last, 1e-3) for f in (np.sum, np.mean))
+    if (is_sum and (stray or odd_label)) or (is_mean and odd_label):
+        raise ValueError(
+            f"{path}, line {line}, is the {'total' if is_sum else 'mean'} of the rows above; "
+            "delete it, or if it is an antenna, number every row in a first column"
+        )
+
+
 def _number(path: PathLike, line: int, cells: list[str], column: int) -> float:
     cell = cells[column] if column < len(cells) else ""
-    if not _is_number(cell):
+    if not _is_number(cell) or np.isinf(float(cell.replace(",", "."))):
         raise ValueError(
             f"{path}, line {line}, column {column + 1}: {cell!r} is not a number; correct it"
         )
