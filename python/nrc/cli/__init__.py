@@ -14,8 +14,9 @@ from .. import __version__
 
 _COMMANDS = {
     "demo": "calibrate a simulated link through a flowgraph, and compare",
-    "calibrate": "calibrate from a sounding, a recording or antenna-to-antenna measurements",
+    "calibrate": "calibrate from soundings, channel pairs, a recording or antenna measurements",
     "show": "summarise and plot a calibration",
+    "export": "write a calibration as dense matrices or a table, for other programs",
     "study": "run the paper's evaluations, and more",
     "bench": "time the estimators and blocks beside their references",
     "doctor": "check the installation, and say how to mend it",
@@ -44,6 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except ValueError as error:
         cause = str(error)
+    except OverflowError as error:
+        cause = f"a number is too large ({error}); check the options and the files' units"
     except MemoryError:
         cause = "out of memory; use fewer antennas, subcarriers or frames"
     except ImportError as error:

@@ -9,11 +9,11 @@ from ..core import checks
 from ..core.calibration.estimate import METHODS, estimate
 from ..core.calibration.result import Calibration
 from ..core.calibration.rivals import RIVALS
-from ..core.calibration.sounding import Sounding
 from ..files.arrays import with_touchstone
-from ..files.recordings import SUFFIXES, Recording
-from ..files.soundings import read_measurements
+from ..files.recordings import Recording
 from .common import Output, add_array_arguments, array_from, check_output, describe
+from .progress import Progress
+from .sources import Source, read_sources
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help=".npz, .mat or .sigmf-meta; several soundings fit as one",
+        help=".npz, .mat, .h5 or .sigmf-meta; soundings and pairs, oldest first, fit as one",
     )
     add("-o", "--output", metavar="FILE", help=".npz or .mat (the first file's name with .cal.npz)")
     add(
@@ -34,6 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, help="iterative (4)")
     add("--group", type=int, help="iterative: subcarriers averaged (10)")
     add("--reference", type=int, metavar="ANTENNA", help="argos and neighbour_ls (the central one)")
+    add(
+        "--subcarrier-spacing",
+        type=float,
+        metavar="HZ",
+        help="stored, so that the calibration can move to other grids",
+    )
+    add("--center-freq", type=float, metavar="HZ", help="stored, so that other bands are refused")
+    add("--without-users", action="store_true", help="keep only B, which serves any users")
     add_array_arguments(parser)
 
 
@@ -46,26 +54,42 @@ def run(options: argparse.Namespace) -> Output:
         for name in ("method", "sparsity", "iterations", "group", "reference")
         if getattr(options, name) is not None
     }
-    sources = [
-        Recording(f) if f.endswith(SUFFIXES) else read_measurements(f) for f in options.files
-    ]
-    soundings = [source for source in sources if isinstance(source, Sounding)]
-    if len(sources) > max(len(soundings), 1):
-        raise ValueError("only soundings fit as one; give a recording or measurements alone")
-    if isinstance(sources[0], dict):
-        calibration = _from_measurements(sources[0], options, given)
-    elif given.get("method") in RIVALS or "reference" in given:
-        raise ValueError(
-            f"{options.files[0]} holds soundings, but argos, neighbour_ls and --reference need "
-            "antenna-to-antenna measurements; choose joint or iterative"
-        )
-    elif isinstance(sources[0], Recording):
-        calibration = _from_recording(sources[0], options, given)
-    else:
-        calibration = estimate(soundings, array_from(options), **given)
+    band: dict[str, Any] = {
+        name: checks.positive(f"--{name.replace('_', '-')}", getattr(options, name))
+        for name in ("subcarrier_spacing", "center_freq")
+        if getattr(options, name) is not None
+    }
+    sources = read_sources(options.files)
+    if band and isinstance(sources[0], Recording):
+        raise ValueError("a recording knows its own subcarrier spacing and centre; leave them out")
+    calibration = replace(_calibrate(sources, options, given), **band)
+    if options.without_users:
+        calibration = calibration.without_users()
     calibration.save(output)
     document, text = describe(calibration)
     return document | {"output": output}, f"{text}\nSaved as {output}"
+
+
+def _calibrate(
+    sources: list[Source], options: argparse.Namespace, given: dict[str, Any]
+) -> Calibration:
+    if len(sources) > 1 and not all(isinstance(source, list) for source in sources):
+        raise ValueError(
+            "only soundings and channel pairs fit as one; give a recording or measurements alone"
+        )
+    if isinstance(sources[0], dict):
+        return _from_measurements(sources[0], options, given)
+    if given.get("method") in RIVALS or "reference" in given:
+        raise ValueError(
+            f"{options.files[0]} holds soundings or channel pairs, but argos, neighbour_ls and "
+            "--reference need antenna-to-antenna measurements; choose joint or iterative"
+        )
+    if isinstance(sources[0], Recording):
+        return _from_recording(sources[0], options, given)
+    captures = [capture for source in sources if isinstance(source, list) for capture in source]
+    array = array_from(options)
+    with Progress(f"Calibrating {len(array)} antennas"):
+        return estimate(captures, array, **given)
 
 
 def _from_measurements(
@@ -77,7 +101,9 @@ def _from_measurements(
             f"{options.files[0]} holds antenna-to-antenna measurements; "
             "choose argos or neighbour_ls, whose only option is --reference"
         )
-    return RIVALS[method](array=array_from(options), **fields, **given)
+    array = array_from(options)
+    with Progress(f"Calibrating {len(array)} antennas"):
+        return RIVALS[method](array=array, **fields, **given)
 
 
 def _from_recording(

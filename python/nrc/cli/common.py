@@ -2,15 +2,24 @@
 
 import argparse
 import os
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..core.antennas import AntennaArray
 from ..core.calibration.result import Calibration
+from ..core.checks import Array
+from ..core.wording import name_numbers, spell_numbers
 from ..files.arrays import load_array
 
 Output = tuple[dict[str, Any], str]  # for --json, and for people
+
+_LABEL_WIDTH, _TEXT_WIDTH = 17, 100
+_NOTABLE_STEP_DB = 0.2
+_STEPS_NAMED = 6
 
 
 def add_array_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,6 +70,7 @@ def check_output(path: str, inputs: Sequence[str | None] = ()) -> None:
 
 def describe(calibration: Calibration) -> Output:
     carriers, error = calibration.subcarriers, calibration.predicted_error_db
+    steps = calibration.gain_steps_db
     document = {
         "method": calibration.method,
         "created": calibration.created,
@@ -71,8 +81,16 @@ def describe(calibration: Calibration) -> Output:
         "predicted_error_db": error,
         "dead_antennas": calibration.dead_antennas,
         "silent_users": calibration.silent_users,
+        "unmeasured_antennas": calibration.unmeasured_antennas,
+        "excluded_subcarriers": calibration.excluded_subcarriers,
+        "gain_steps_db": None if steps is None else steps.tolist(),
+        "diagonal": calibration.diagonal,
+        "subcarrier_spacing": calibration.subcarrier_spacing,
+        "notes": calibration.notes,
     }
     band = f"{len(carriers)}, from {carriers.min()} to {carriers.max()}"
+    if calibration.subcarrier_spacing:
+        band += f", {calibration.subcarrier_spacing / 1e3:.10g} kHz apart"
     if calibration.center_freq:
         band += f", at {calibration.center_freq / 1e6:.10g} MHz"
     lines = [
@@ -84,10 +102,49 @@ def describe(calibration: Calibration) -> Output:
             "Predicted error",
             "only the joint method gives one" if error is None else f"{error:.1f} dB",
         ),
-        ("Dead antennas", ", ".join(map(str, calibration.dead_antennas)) or "none"),
-        ("Silent users", ", ".join(map(str, calibration.silent_users)) or "none"),
+        ("Coupling", "none: B is diagonal" if calibration.diagonal else "fitted"),
+        ("Dead antennas", spell_numbers(calibration.dead_antennas) or "none"),
+        ("Silent users", spell_numbers(calibration.silent_users) or "none"),
     ]
-    return document, "\n".join(f"{name + ':':17}{value}" for name, value in lines)
+    if calibration.unmeasured_antennas:
+        lines.append(("Unmeasured", name_numbers("antenna", calibration.unmeasured_antennas)))
+    if calibration.excluded_subcarriers:
+        left_out = name_numbers("subcarrier", calibration.excluded_subcarriers)
+        lines.append(("Left out", f"{left_out}, as empty or spoilt"))
+    if steps is not None and len(steps) > 1:
+        lines.append(("Gain steps", _describe_steps(steps)))
+    return document, labelled(lines + [("Note", note) for note in calibration.notes])
+
+
+def _describe_steps(steps_db: Array) -> str:
+    """Name the largest step of each antenna that has one worth a look."""
+    captures = np.abs(steps_db).argmax(axis=0)
+    largest = steps_db[captures, np.arange(len(captures))]
+    stepping = [n for n in np.argsort(-np.abs(largest)) if abs(largest[n]) >= _NOTABLE_STEP_DB]
+    if not stepping:
+        return f"none of {_NOTABLE_STEP_DB} dB or more"
+    named = [
+        f"antenna {n} by {largest[n]:+.1f} dB in capture {captures[n]}"
+        for n in stepping[:_STEPS_NAMED]
+    ]
+    if len(stepping) > _STEPS_NAMED:
+        named.append(f"{len(stepping) - _STEPS_NAMED} more, which --json lists")
+    return f"against the last capture, {'; '.join(named)}"
+
+
+def labelled(lines: Sequence[tuple[str, str]]) -> str:
+    """Align values after their labels, and wrap long ones."""
+    return "\n".join(
+        textwrap.fill(
+            value,
+            _TEXT_WIDTH,
+            initial_indent=f"{label}:".ljust(_LABEL_WIDTH),
+            subsequent_indent=" " * _LABEL_WIDTH,
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+        for label, value in lines
+    )
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

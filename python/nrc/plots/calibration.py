@@ -18,9 +18,8 @@ def plot_calibration(path: PathLike, calibration: Calibration, title: str) -> No
     figure, (gain, phase, coupling, delay, band_gain, band_phase) = new_figure(2, 3, 4.4, 3.5)
     order = np.argsort(calibration.subcarriers)
     carriers = calibration.subcarriers[order]
-    live = np.setdiff1d(np.arange(len(calibration.array)), calibration.dead_antennas)
-    diagonal = np.einsum("gnn->gn", calibration.matrices)[calibration.matrix_index]
-    chains = (diagonal * calibration.row_response * calibration.column_response)[order][:, live]
+    live = calibration.live_antennas
+    chains = calibration.chain_gains[order][:, live]
     middle = chains[len(chains) // 2]
 
     _over_array(gain, calibration, live, _db(middle), "Gain", "dB", cmap="viridis")
@@ -80,12 +79,17 @@ def _over_array(
     dots = axes.scatter(
         x[live], y[live], size, values, edgecolors="#555555", linewidths=0.4, **colours
     )
+    marks = []
     if dead := calibration.dead_antennas:
         axes.scatter(x[dead], y[dead], size, "red", "x")
+        marks.append("crosses are dead")
+    if unmeasured := calibration.unmeasured_antennas:
+        axes.scatter(x[unmeasured], y[unmeasured], size, "#555555", "$?$", linewidths=0)
+        marks.append("? is unmeasured")
     axes.figure.colorbar(dots, ax=axes, label=unit)
     labels = [f"{'xyz'[axis]} (wavelengths)" for axis in seen]
     axes.set(
-        title=name + (" (crosses are dead)" if dead else ""), xlabel=labels[0], ylabel=labels[1]
+        title=f"{name} ({', '.join(marks)})" if marks else name, xlabel=labels[0], ylabel=labels[1]
     )
     axes.margins(0.12)
     axes.set_aspect("equal", "datalim")

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from .. import checks
 from ..antennas import AntennaArray
 from .iterative import estimate_iterative
 from .joint import estimate_joint
 from .result import Calibration
-from .sounding import Sounding
+from .sounding import Capture, Sounding
 
 METHODS = ("joint", "iterative")
 
 
 def estimate(
-    sounding: Sounding | Iterable[Sounding],
+    sounding: Capture | Iterable[Capture],
     array: AntennaArray,
     method: str = "joint",
     *,
@@ -38,7 +40,10 @@ def estimate(
     if not soundings:
         raise ValueError("sounding is an empty list; give at least one")
     for each in soundings:
-        checks.instance("sounding", each, Sounding)
+        if not isinstance(each, Capture):
+            raise ValueError(
+                f"sounding must be an nrc.Sounding or nrc.ChannelPair, not {type(each).__name__}"
+            )
         if each.uplink.shape[1] != len(array):
             raise ValueError(
                 f"sounding has {each.uplink.shape[1]} antennas but array has {len(array)}; "
@@ -49,7 +54,17 @@ def estimate(
         return estimate_joint(soundings, array)
     if len(soundings) > 1:
         raise ValueError("sounding must be a single one for method='iterative'; 'joint' fits lists")
-    return estimate_iterative(soundings[0], array, **options)
+    return estimate_iterative(_as_sounding(soundings[0]), array, **options)
+
+
+def _as_sounding(capture: Capture) -> Sounding:
+    """The paper's method needs an echo; a pair's is the one that its two channels would give."""
+    if isinstance(capture, Sounding):
+        return capture
+    count, antennas, _ = capture.uplink.shape
+    checks.size("the echo that method='iterative' needs", (count, antennas, antennas))
+    echo = capture.uplink @ capture.downlink.conj()
+    return Sounding(capture.uplink, echo, np.eye(antennas), capture.subcarriers)
 
 
 def method_options(

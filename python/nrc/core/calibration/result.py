@@ -12,6 +12,7 @@ from .. import checks
 from ..antennas import AntennaArray
 from ..archive import PathLike, read_arrays, restore_axes, write_arrays
 from ..checks import Array
+from ..linalg import diagonals
 from .interpolation import Interpolation
 
 FORMAT = "gr-nrc calibration"
@@ -124,14 +125,19 @@ class Calibration:
     @property
     def diagonal(self) -> bool:
         """Whether B has no coupling between antennas."""
-        on_diagonal = np.einsum("gnn->gn", self.matrices)
-        return np.count_nonzero(self.matrices) == np.count_nonzero(on_diagonal)
+        return np.count_nonzero(self.matrices) == np.count_nonzero(diagonals(self.matrices))
 
     @property
     def live_antennas(self) -> Array:
         """The antennas that are calibrated: neither dead nor unmeasured."""
         left_out = [*self.dead_antennas, *self.unmeasured_antennas]
         return np.setdiff1d(np.arange(len(self.array)), left_out)
+
+    @property
+    def chain_gains(self) -> Array:
+        """The diagonal of B on each subcarrier, (F, N)."""
+        on_diagonal = diagonals(self.matrices)[self.matrix_index]
+        return on_diagonal * self.row_response * self.column_response
 
     def at(self, subcarrier: int) -> tuple[Array, Array]:
         """Return a, (K,), and the dense B, (N, N), on any subcarrier within the band."""
@@ -158,26 +164,36 @@ class Calibration:
         return replace(self, user_response=np.ones((len(self.subcarriers), 1)), silent_users=[])
 
     def on_grid(
-        self, subcarriers: ArrayLike, subcarrier_spacing: float, center_freq: float | None = None
+        self,
+        subcarriers: ArrayLike,
+        subcarrier_spacing: float | None = None,
+        center_freq: float | None = None,
     ) -> "Calibration":
         """Return this calibration on other `subcarriers`, which must lie within its band.
 
-        They are `subcarrier_spacing` Hz apart, round `center_freq`, by default the same centre.
+        They are `subcarrier_spacing` Hz apart, round `center_freq`; both are its own by default.
         A calibration that does not record its own spacing or centre is taken to have the new one.
         """
         wanted = checks.subcarrier_indices("subcarriers", subcarriers)
-        spacing = checks.positive("subcarrier_spacing", subcarrier_spacing)
-        centre = self.center_freq
+        spacing, centre = self.subcarrier_spacing, self.center_freq
+        if subcarrier_spacing is not None:
+            spacing = checks.positive("subcarrier_spacing", subcarrier_spacing)
         if center_freq is not None:
             centre = checks.number("center_freq", center_freq, 0)
+        places = wanted.astype(float)
         own_spacing = self.subcarrier_spacing or spacing
         shift = centre - self.center_freq if centre and self.center_freq else 0.0
-        places = np.round((wanted * spacing + shift) / own_spacing, 6)
+        if own_spacing and spacing:
+            places = np.round((places * spacing + shift) / own_spacing, 6)
+        elif shift:
+            raise ValueError("center_freq moves only a known grid; give subcarrier_spacing too")
 
-        low, high = self._band[0] - 0.5, self._band[1] + 0.5  # a subcarrier is one spacing wide
-        if places.min() < low or places.max() > high:
-            spans = [(low, high), (places.min(), places.max())]
-            own, asked = (_in_hertz(span, own_spacing, self.center_freq) for span in spans)
+        low, high = self._band
+        slack = 0.5  # a subcarrier is one spacing wide
+        if places.min() < low - slack or places.max() > high + slack:
+            own, asked = (
+                self._span(*ends, own_spacing) for ends in [(low, high), (min(places), max(places))]
+            )
             raise ValueError(
                 f"calibration is for another band: it covers {own}, and this grid {asked}; "
                 "use only subcarriers within that, or calibrate on this band"
@@ -203,6 +219,12 @@ class Calibration:
         given = [*self.subcarriers.tolist(), *self.excluded_subcarriers]
         return min(given), max(given)
 
+    def _span(self, low: float, high: float, spacing: float | None) -> str:
+        if spacing is None:
+            return f"subcarriers {low:g} to {high:g}"
+        low, high = (((self.center_freq or 0) + place * spacing) / 1e6 for place in (low, high))
+        return f"{low:.10g} to {high:.10g} MHz" + ("" if self.center_freq else " from the centre")
+
     def _factors_at(self, places: Array) -> tuple[Array, Array, Array, Array]:
         between = Interpolation(self.subcarriers, self.matrix_index, places)
         users = self.user_response
@@ -223,11 +245,6 @@ class Calibration:
         return from_fields(read_arrays(path, ["format", "version", *_STORED]), str(path))
 
 
-def _in_hertz(span: tuple[float, float], spacing: float, centre: float | None) -> str:
-    low, high = (((centre or 0) + place * spacing) / 1e6 for place in span)
-    return f"{low:.10g} to {high:.10g} MHz" + ("" if centre else " from the centre")
-
-
 def to_fields(calibration: Calibration) -> dict[str, Array]:
     """Return the named arrays that files and messages hold."""
     fields = {name: getattr(calibration, name) for name in _REQUIRED | _OPTIONAL}
@@ -242,6 +259,8 @@ def to_fields(calibration: Calibration) -> dict[str, Array]:
 def from_fields(fields: dict[str, Any], source: str) -> Calibration:
     """Undo `to_fields`. Errors name `source`."""
     form, version = (np.ravel(fields.get(key, [])).tolist() for key in ("format", "version"))
+    if form == ["gr-nrc export"]:
+        raise ValueError(f"{source} is an export, for other programs; give the calibration itself")
     if form != [FORMAT] or len(version) != 1:
         raise ValueError(f"{source} is not a gr-nrc calibration; gr_nrc calibrate makes one")
     if version != [VERSION]:
