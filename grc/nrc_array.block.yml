@@ -38,7 +38,7 @@ parameters:
 
 value: >-
   ${ nrc.load_array(grid=grid, spacing=spacing, positions=positions, touchstone=touchstone,
-  frequency=frequency, units=units) }
+  frequency=frequency, units=eval(units)) }
 
 asserts:
 - ${ spacing > 0 }

@@ -20,7 +20,7 @@ parameters:
   dtype: bool
   default: 'True'
   options: ['True', 'False']
-  option_labels: [Yes, No]
+  option_labels: ['Yes', 'No']
 - id: method
   label: Method
   dtype: string
@@ -37,7 +37,7 @@ parameters:
   dtype: bool
   default: 'True'
   options: ['True', 'False']
-  option_labels: [Yes, No]
+  option_labels: ['Yes', 'No']
   hide: part
 - id: calibration
   label: Start from file
@@ -54,16 +54,32 @@ parameters:
   dtype: file_save
   default: ''
   hide: part
+- id: wiring
+  label: Antenna streams
+  dtype: enum
+  default: ports
+  options: [ports, wire]
+  option_labels: [A port each, One wire]
+- id: port_counts
+  dtype: raw
+  default: (0, 0)
+  hide: all
 
 inputs:
 - label: rx
   domain: stream
   dtype: complex
-  multiplicity: ${ getattr(link, 'antennas', 1) }
+  multiplicity: ${ port_counts[1] }
+  hide: ${ wiring == 'wire' }
+- id: antennas
+  label: rx
+  domain: nrc_antennas
+  dtype: complex
+  hide: ${ wiring != 'wire' }
 - label: bytes
   domain: stream
   dtype: byte
-  multiplicity: ${ getattr(link, 'users', 1) }
+  multiplicity: ${ port_counts[0] - port_counts[1] }
 - id: async_msgs
   domain: message
   optional: true
@@ -78,7 +94,13 @@ outputs:
 - label: tx
   domain: stream
   dtype: complex
-  multiplicity: ${ getattr(link, 'antennas', 1) }
+  multiplicity: ${ port_counts[1] }
+  hide: ${ wiring == 'wire' }
+- id: antennas
+  label: tx
+  domain: nrc_antennas
+  dtype: complex
+  hide: ${ wiring != 'wire' }
 - id: calibration
   domain: message
   optional: true
@@ -93,7 +115,14 @@ asserts:
 - ${ 1 <= memory <= 100 }
 
 templates:
-  imports: from gnuradio import nrc
+  imports: |-
+    <%
+    try:
+        from gnuradio.nrc.blocks.framework.companion import keep_ports
+        keep_ports(id._param.parent_block, "link.antennas + link.users, link.antennas")
+    except ImportError:
+        pass
+    %>from gnuradio import nrc
   make: >-
     nrc.base_station(link=${link}, scheme=${scheme}, calibrated=${calibrated}, method=${method},
     memory=${memory}, background=${background}, calibration=${calibration},
@@ -118,5 +147,8 @@ documentation: |-
 
   Record to SigMF: the received soundings, for gr_nrc calibrate. An existing recording is
   refused.
+
+  Antenna streams: One wire carries them all, to another such port or to the first of a stock
+  block's row of ports.
 
 file_format: 1

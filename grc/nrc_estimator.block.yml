@@ -1,6 +1,6 @@
 id: nrc_estimator
 label: Estimator
-category: '[Reciprocity Calibration]/Calibration'
+category: '[Reciprocity Calibration]/Method'
 flags: [python]
 
 parameters:
@@ -32,7 +32,7 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['True', 'False']
-  option_labels: [Yes, No]
+  option_labels: ['Yes', 'No']
   hide: part
 - id: calibration
   label: Start from file

@@ -23,7 +23,7 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['True', 'False']
-  option_labels: [Yes, No]
+  option_labels: ['Yes', 'No']
 - id: max_delay
   label: Largest delay (samples)
   dtype: real

@@ -68,7 +68,7 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['True', 'False']
-  option_labels: [Yes, No]
+  option_labels: ['Yes', 'No']
   hide: part
 - id: guard
   label: Guard (s)
@@ -111,7 +111,9 @@ asserts:
 - ${ 0 <= backoff_db <= 60 }
 
 templates:
-  imports: from gnuradio import nrc
+  # After an edit Companion builds each variable from cached values of the others, so the Link and
+  # the ports that follow it would lag behind the array. It renders the imports first.
+  imports: <% getattr(id._param.parent_flowgraph, '_eval_cache', {}).clear() %>from gnuradio import nrc
   var_make: >-
     self.${id} = ${id} = nrc.Link(array=${array}, users=${users}, fft_len=${fft_len},
     cp_len=${cp_len}, occupied_carriers=${occupied_carriers}, samp_rate=${samp_rate},

@@ -1,6 +1,6 @@
 id: nrc_link_monitor
 label: Link Monitor
-category: '[Reciprocity Calibration]/Simulation'
+category: '[Reciprocity Calibration]/Display'
 flags: [python]
 
 parameters:

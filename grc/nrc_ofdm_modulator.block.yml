@@ -19,18 +19,34 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: wiring
+  label: Antenna streams
+  dtype: enum
+  default: ports
+  options: [ports, wire]
+  option_labels: [A port each, One wire]
+- id: port_counts
+  dtype: raw
+  default: (0, 0)
+  hide: all
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
-  multiplicity: ${ inputs }
+  multiplicity: ${ port_counts[0] }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
-  multiplicity: ${ ports or getattr(link, 'antennas', 1) }
+  multiplicity: ${ port_counts[1] }
+  hide: ${ wiring == 'wire' }
+- id: antennas
+  label: out
+  domain: nrc_antennas
+  dtype: complex
+  hide: ${ wiring != 'wire' }
 - id: status
   domain: message
   optional: true
@@ -41,7 +57,14 @@ asserts:
 - ${ 1 <= inputs <= 8 }
 
 templates:
-  imports: from gnuradio import nrc
+  imports: |-
+    <%
+    try:
+        from gnuradio.nrc.blocks.framework.companion import keep_ports
+        keep_ports(id._param.parent_block, "inputs, ports or link.antennas")
+    except ImportError:
+        pass
+    %>from gnuradio import nrc
   make: >-
     nrc.ofdm_modulator(link=${link}, ports=${ports}, inputs=${inputs})
 
@@ -52,5 +75,8 @@ documentation: |-
   Inputs: frames of (symbol, subcarrier, port). Those of one number join into one burst.
 
   Outputs: one stream for each port. The first has the tags packet_len and any tx_time.
+
+  Antenna streams: One wire carries them all, to another such port or to the first of a stock
+  block's row of ports.
 
 file_format: 1

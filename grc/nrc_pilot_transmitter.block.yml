@@ -1,6 +1,6 @@
 id: nrc_pilot_transmitter
 label: Pilot Transmitter
-category: '[Reciprocity Calibration]/Calibration'
+category: '[Reciprocity Calibration]/Method'
 flags: [python]
 
 parameters:
@@ -18,14 +18,14 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['True', 'False']
-  option_labels: [Yes, No]
+  option_labels: ['Yes', 'No']
   hide: part
 
 inputs:
 - label: clock
   domain: stream
   dtype: complex
-  hide: ${ not clocked }
+  hide: ${ clocked is False }
 - id: request
   domain: message
   optional: true

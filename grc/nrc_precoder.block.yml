@@ -1,6 +1,6 @@
 id: nrc_precoder
 label: Precoder
-category: '[Reciprocity Calibration]/Calibration'
+category: '[Reciprocity Calibration]/Method'
 flags: [python]
 
 parameters:
@@ -20,7 +20,7 @@ parameters:
   dtype: bool
   default: 'True'
   options: ['True', 'False']
-  option_labels: [Yes, No]
+  option_labels: ['Yes', 'No']
 - id: calibration
   label: Start from file
   dtype: file_open
@@ -31,7 +31,7 @@ parameters:
   dtype: bool
   default: 'True'
   options: ['True', 'False']
-  option_labels: [Yes, No]
+  option_labels: ['Yes', 'No']
   hide: part
 - id: regularization
   label: Regularisation

@@ -1,6 +1,6 @@
 id: nrc_ue_echo
 label: User Echo
-category: '[Reciprocity Calibration]/Calibration'
+category: '[Reciprocity Calibration]/Method'
 flags: [python]
 
 parameters:

@@ -14,12 +14,29 @@ parameters:
   dtype: raw
   default: 'None'
   hide: ${ 'part' if user is None else 'none' }
+- id: wiring
+  label: Antenna streams
+  dtype: enum
+  default: ports
+  options: [ports, wire]
+  option_labels: [A port each, One wire]
+  hide: ${ 'none' if user is None or wiring == 'wire' else 'all' }
+- id: port_counts
+  dtype: raw
+  default: (0, 0)
+  hide: all
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
-  multiplicity: ${ radio.link.antennas if user is None and hasattr(radio, 'link') else 1 }
+  multiplicity: ${ port_counts[0] }
+  hide: ${ wiring == 'wire' }
+- id: antennas
+  label: in
+  domain: nrc_antennas
+  dtype: complex
+  hide: ${ wiring != 'wire' }
 
 outputs:
 - id: async_msgs
@@ -32,9 +49,17 @@ outputs:
 asserts:
 - ${ isinstance(radio, nrc.VirtualRadio) }
 - ${ user is None or 0 <= user < radio.link.users }
+- ${ user is None or wiring == 'ports' }
 
 templates:
-  imports: from gnuradio import nrc
+  imports: |-
+    <%
+    try:
+        from gnuradio.nrc.blocks.framework.companion import keep_ports
+        keep_ports(id._param.parent_block, "radio.link.antennas if user is None else 1, 0")
+    except ImportError:
+        pass
+    %>from gnuradio import nrc
   make: >-
     nrc.virtual_radio_sink(radio=${radio}, user=${user})
 
@@ -47,5 +72,8 @@ documentation: |-
   Output async_msgs: burst_ack, time_error and underflow, as a USRP Sink sends them.
 
   User: whose radio this is, from 0. None is the base station's.
+
+  Antenna streams: One wire carries them all, to another such port or to the first of a stock
+  block's row of ports.
 
 file_format: 1
