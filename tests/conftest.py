@@ -1,11 +1,15 @@
 import json
 import os
+import signal
 from pathlib import Path
 
 import pytest
 from gnuradio.nrc import cli
 from gnuradio.nrc.core import blas
 from support import ROOT
+
+# A background job inherits an ignored Ctrl-C, and would hand it on to the commands under test.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

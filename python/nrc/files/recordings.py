@@ -1,10 +1,12 @@
 """Received soundings as SigMF recordings: one capture each, with the link in the metadata."""
 
+import base64
 import contextlib
 import dataclasses
 import json
 import os
 from collections.abc import Iterator
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +19,15 @@ from ..core.calibration.result import Calibration
 from ..core.calibration.sounding import SoundingError
 from ..core.calibration.tracking import Tracker
 from ..core.checks import Array
+from ..core.stations.fitting import Job
 from ..core.waveform import ofdm
 from ..core.waveform.link import Link
 
-VERSION = 1
+VERSION = 2
 SUFFIXES = (".sigmf-meta", ".sigmf-data")
+_LASTING = ("core:frequency", "nrc:slip", "nrc:echo_gains")  # hold until a capture changes them
 _SAMPLE = np.dtype("<c8")
-_MAX_META_BYTES = 2**28
+_MAX_META_BYTES = 2**31
 
 
 def _paths(path: PathLike) -> tuple[Path, Path]:
@@ -50,7 +54,8 @@ class RecordingWriter:
         self._file = SigMFFile
         self._length = link.uplink_symbols(True) * link.symbol_len
         self._captures: list[dict[str, Any]] = []
-        self._described = 0
+        self._described = self._era = 0
+        self._center_freq = link.center_freq
         self._global = {
             "core:datatype": "cf32_le",
             "core:sample_rate": link.samp_rate,
@@ -63,8 +68,11 @@ class RecordingWriter:
             "nrc:estimator": settings,
         }
 
-    def append(self, samples: Array, frame: int, center_freq: float, reset: bool) -> None:
-        """Add one burst of shape (antenna, time)."""
+    def append(self, job: Job, samples: Array, index: int, slip: float, when: float) -> None:
+        """Add a sounding's `samples`, (antenna, time), from that index of the radio's stream.
+
+        `slip` is as for `ofdm.demodulate`, and `when` in seconds since 1970.
+        """
         start = len(self._captures) * self._length
         with open(self._data, "r+b" if self._captures else "wb") as file:
             file.seek(start * len(samples) * _SAMPLE.itemsize)
@@ -74,14 +82,24 @@ class RecordingWriter:
             except OSError:
                 os.ftruncate(file.fileno(), start * len(samples) * _SAMPLE.itemsize)
                 raise
-        self._captures.append(
-            {
-                "core:sample_start": start,
-                "core:frequency": center_freq,
-                "nrc:frame": frame,
-                "nrc:reset": reset,
-            }
-        )
+        reset, self._era = job.era != self._era, job.era
+        stamp = datetime.fromtimestamp(when, timezone.utc).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        capture = {
+            "core:sample_start": start,
+            "core:global_index": index,
+            "core:datetime": stamp,
+            "core:frequency": job.center_freq or self._center_freq,
+            "nrc:frame": job.number,
+            "nrc:reset": reset,
+            "nrc:slip": slip,
+        }
+        if job.echo_gains is not None:
+            capture["nrc:echo_gains"] = job.echo_gains.tolist()
+        if job.earlier is not None:
+            capture["nrc:earlier"] = base64.b64encode(
+                job.earlier.astype(_SAMPLE).tobytes()
+            ).decode()
+        self._captures.append(capture)
         # Rewriting the metadata every time would take time in the square of the length.
         if reset or len(self._captures) > 1.1 * self._described:
             self.flush()
@@ -111,7 +129,7 @@ class Recording:
             raise ValueError(
                 f"{meta} holds no gr-nrc soundings; the base station's record option writes them"
             )
-        if info["nrc:version"] != VERSION:
+        if info["nrc:version"] not in range(1, VERSION + 1):
             raise ValueError(
                 f"{meta} has format version {info['nrc:version']}, newer than the version "
                 f"{VERSION} that this gr-nrc reads; update gr-nrc"
@@ -128,7 +146,7 @@ class Recording:
                 raise ValueError(f"it must be cf32_le with {self.link.antennas} channels")
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{meta} is damaged: {error}") from None
-        self._data = data
+        self._meta, self._data = meta, data
         self._shape = (self.link.uplink_symbols(True) * self.link.symbol_len, self.link.antennas)
         checks.size("a recorded sounding", self._shape)
         self._count = data.stat().st_size // (_SAMPLE.itemsize * self._shape[0] * self._shape[1])
@@ -143,38 +161,58 @@ class Recording:
         if settings.get("method", self.settings.get("method")) == self.settings.get("method"):
             settings = self.settings | settings
         tracker, calibration = Tracker(link, **settings), None
-        for frame, center_freq, reset in self._soundings():
-            if reset:
+        era = 0
+        for job in self.jobs():
+            if job.era != era:
                 tracker.reset()
+                era = job.era
             with contextlib.suppress(SoundingError):
-                calibration = tracker.add(frame, center_freq)
+                calibration = tracker.add(job.frame, job.center_freq, job.echo_gains, job.earlier)
         if calibration is None:
             raise SoundingError(
                 f"{self._data} holds only noise; check that the users echo the pilot"
             )
         return calibration
 
-    def _soundings(self) -> Iterator[tuple[Array, float | None, bool]]:
-        """Yield each uplink frame, its centre frequency, and whether the estimator was reset."""
-        center_freq = None
+    def jobs(self) -> Iterator[Job]:
+        """Yield each sounding as the live estimator got it."""
+        capture: dict[str, Any] = {}
+        era = 0
         with open(self._data, "rb") as file:
             for i in range(self._count):
                 # A recorder that was killed leaves soundings beyond those that it described.
-                capture = self._captures[i] if i < len(self._captures) else {}
-                center_freq = capture.get("core:frequency", center_freq)
-                if center_freq is not None:
-                    checks.positive(f"core:frequency of sounding {i}", center_freq)
+                capture = {key: capture[key] for key in _LASTING if key in capture}
+                capture |= self._captures[i] if i < len(self._captures) else {}
+                era += bool(capture.get("nrc:reset"))
                 samples = np.fromfile(file, _SAMPLE, self._shape[0] * self._shape[1])
                 if not checks.bounded(samples):
                     raise ValueError(f"{self._data} holds NaN or infinity in sounding {i}")
-                frame = ofdm.demodulate(
-                    self.link, np.ascontiguousarray(samples.reshape(self._shape).T)
-                )
-                yield np.ascontiguousarray(frame), center_freq, bool(capture.get("nrc:reset"))
+                try:
+                    yield self._job(i, samples.reshape(self._shape).T, capture, era)
+                except (ValueError, TypeError) as error:
+                    raise ValueError(f"{self._meta} is damaged in sounding {i}: {error}") from None
+
+    def _job(self, place: int, samples: Array, capture: dict[str, Any], era: int) -> Job:
+        link = self.link
+        slip = checks.number("nrc:slip", capture.get("nrc:slip", 0), -1, 1)
+        frame = np.ascontiguousarray(ofdm.demodulate(link, np.ascontiguousarray(samples), slip))
+        center_freq = capture.get("core:frequency")
+        if center_freq is not None:
+            checks.positive("core:frequency", center_freq)
+        gains = earlier = None
+        if "nrc:echo_gains" in capture:
+            listed = [checks.positive("nrc:echo_gains", gain) for gain in capture["nrc:echo_gains"]]
+            gains = np.reshape(listed, link.users)
+        if "nrc:earlier" in capture:
+            values = np.frombuffer(base64.b64decode(capture["nrc:earlier"]), _SAMPLE)
+            earlier = checks.complex_array("nrc:earlier", values, values=None)
+            earlier = earlier.reshape(len(link.subcarriers), link.antennas, link.users)
+        return Job(capture.get("nrc:frame", place), frame, era, center_freq, gains, earlier)
 
 
 def _describe(link: Link) -> dict[str, Any]:
     fields = {f.name: getattr(link, f.name) for f in dataclasses.fields(link) if f.name != "array"}
+    fields["echo_gain"] = None if link.sets_echo_level else link.echo_gain
     fields["positions"] = link.array.positions.tolist()
     if link.array.scattering is not None:
         fields["scattering"] = [

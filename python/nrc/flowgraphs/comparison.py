@@ -1,14 +1,22 @@
 """The result of running one link three ways."""
 
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..core.calibration import metrics
 from ..core.calibration.result import Calibration
+from ..core.calibration.sounding import Sounding
 from ..core.checks import Array
+from ..core.waveform import pilots
+from ..core.waveform.link import Link
 
 CASES = ("uncalibrated", "calibrated", "ideal")
+Progress = Callable[[float], object]  # takes the fraction that is done
+_LOOK_PERIOD = 0.1  # seconds
 
 
 @dataclass
@@ -21,6 +29,7 @@ class Comparison:
     sinr: dict[str, Array] = field(default_factory=dict)
     symbols: dict[str, Array] = field(default_factory=dict)
     payload_intact: bool | None = None
+    sounding: Sounding | None = None  # the last that was fitted
 
     @property
     def sinr_db(self) -> dict[str, float]:
@@ -33,3 +42,30 @@ class Comparison:
         return {
             case: metrics.spectral_efficiency(self.sinr[case], self.data_share) for case in CASES
         }
+
+
+def sounding_in(link: Link, frame: Array) -> Sounding:
+    """Return the sounding in a received uplink frame."""
+    return pilots.read_sounding(link, frame, pilots.read_uplink(link, frame).channel)
+
+
+@contextlib.contextmanager
+def watched(progress: Progress | None, fraction: Callable[[], float]) -> Iterator[None]:
+    """Tell `progress` the `fraction` now and then, and at the end."""
+    if progress is None:
+        yield
+        return
+    over = threading.Event()
+
+    def watch() -> None:
+        while not over.wait(_LOOK_PERIOD):
+            progress(fraction())
+
+    thread = threading.Thread(target=watch, name="nrc progress", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+    progress(fraction())

@@ -20,11 +20,15 @@ from ..core.calibration import metrics
 from ..core.calibration.result import Calibration
 from ..core.calibration.sounding import SoundingError
 from ..core.checks import Array
+from ..core.stations.fitting import Job
 from ..core.waveform import packets
 from ..core.waveform.link import Link
-from .comparison import CASES, Comparison
+from .comparison import CASES, Comparison, Progress, sounding_in, watched
 
-_START_FRAMES = 12  # for every user to find the beacon and be calibrated
+
+def start_frames(link: Link) -> int:
+    """Frames that it takes for every user to be found, polled in turn, and calibrated."""
+    return 8 + 5 * link.estimate_age + link.users
 
 
 class RadioLink(gr.top_block):
@@ -42,10 +46,9 @@ class RadioLink(gr.top_block):
         self.base = base_station(link, **{"background": False, **station_options})
         self.users = [user_equipment(link, user) for user in range(link.users)]
         self._bytes = [blocks.vector_sink_b() for _ in self.users]
-        self._sent, self._symbols = (
-            FrameSink(link, link.users),
-            [FrameSink(link, 1) for _ in self.users],
-        )
+        self.symbols = [FrameSink(link, 1) for _ in self.users]
+        self.sent: dict[int, Array] = {}
+        self.base.station.on_data = self.sent.__setitem__
         self.sources = {}
         for user, station in [(None, self.base), *enumerate(self.users)]:
             source, sink = virtual_radio_source(radio, user), virtual_radio_sink(radio, user)
@@ -59,8 +62,7 @@ class RadioLink(gr.top_block):
                 blocks.vector_source_b(list(payload), repeat), (self.base, link.antennas + user)
             )
             self.connect((self.users[user], 1), self._bytes[user])
-            self.connect((self.users[user], 2), self._symbols[user])
-        self.base.connect(self.base._encoder, self._sent)
+            self.connect((self.users[user], 2), self.symbols[user])
 
     def received(self) -> list[bytes]:
         """The bytes that each user has received."""
@@ -68,38 +70,26 @@ class RadioLink(gr.top_block):
 
     def score(self, first: int) -> tuple[Array, Array]:
         """Return SINR, (frame, user), and symbols, from frame `first` on. Lost frames score 0."""
-        link = self.radio.link
-        last = max(max(sink.frames, default=first) for sink in self._symbols)
-        sent = np.array(
-            [
-                data[-link.data_symbols :]
-                for n, data in self._sent.frames.items()
-                if first <= n <= last
-            ]
-        )
+        last = max(max(sink.frames, default=first) for sink in self.symbols)
+        numbers = [number for number in self.sent if first <= number <= last]
+        sent = np.array([self.sent[number] for number in numbers])
         heard = np.zeros_like(sent)
-        for user, sink in enumerate(self._symbols):
-            for row, number in zip(
-                heard, (n for n in self._sent.frames if first <= n <= last), strict=True
-            ):
+        for user, sink in enumerate(self.symbols):
+            for row, number in zip(heard, numbers, strict=True):
                 if number in sink.frames:
                     row[..., user] = sink.frames[number][..., 0]
         return np.array([metrics.user_sinr(*pair) for pair in zip(heard, sent, strict=True)]), heard
 
     def truth(self) -> Calibration:
         """The true calibration, with each user's timing as it chose it."""
-        link = self.radio.link
-        beacons = {
-            user: station._receiver._synchronizer.last for user, station in enumerate(self.users)
-        }
+        link, timings = self.radio.link, {}
         origin = link.estimate_age * link.frame_len - link.uplink_start
-        return self.radio._air.truth(
-            {
-                user: (origin + b.number * link.frame_len, b.start)
-                for user, b in beacons.items()
-                if b
-            }
-        )
+        for user, block in enumerate(self.users):
+            receiver = block.station.receiver
+            if receiver.frame:
+                number, start = receiver.frame
+                timings[user] = (origin + number * link.frame_len, start, receiver.advance.in_use)
+        return self.radio.clock.air.truth(timings)
 
 
 def compare_on_radios(
@@ -108,38 +98,38 @@ def compare_on_radios(
     scheme: str = "zf",
     method: str = "joint",
     record: str = "",
+    progress: Progress | None = None,
     **radio_options: Any,
 ) -> Comparison:
     """Run the same seeded radios three times, scoring `frames` frames after the link is up."""
-    frames = checks.integer("frames", frames, 1)
-    duration = (_START_FRAMES + frames + 2) * link.frame_len / link.samp_rate
+    frames, first = checks.integer("frames", frames, 1), start_frames(link)
+    duration = (first + frames + link.estimate_age) * link.frame_len / link.samp_rate
     rng = np.random.default_rng(0)
     payloads = [rng.bytes(frames * packets.capacity(link)) for _ in range(link.users)]
+    jobs: list[Job] = []
 
-    def attempt(link: Link, **options: Any) -> RadioLink:
+    def attempt(link: Link, done: int, **options: Any) -> RadioLink:
         gc.collect()  # the last run's buffers count against the system's limit on shared memory
-        flowgraph = RadioLink(
-            VirtualRadio(link, duration=duration, **radio_options),
-            payloads,
-            scheme=scheme,
-            **options,
-        )
-        run(flowgraph)
+        radio = VirtualRadio(link, duration=duration, **radio_options)
+        flowgraph = RadioLink(radio, payloads, scheme=scheme, **options)
+        if not done:
+            flowgraph.base.station.on_sounding.append(lambda _, job: jobs.append(job))
+        with watched(progress, lambda: (done + min(radio.time / duration, 1)) / len(CASES)):
+            run(flowgraph)
         return flowgraph
 
-    calibrated = attempt(link, method=method, record=record)
+    calibrated = attempt(link, 0, method=method, record=record)
     calibration, truth = calibrated.base.calibration, calibrated.truth()
     if calibration is None:
         raise SoundingError("no sounding succeeded; raise the SNR")
     share = link.data_symbols * link.symbol_len / link.frame_len
     result = Comparison(calibration, _error_db(link, calibration, truth), share)
     result.payload_intact = calibrated.received() == payloads
-    scores = {"calibrated": calibrated.score(_START_FRAMES)}
+    result.sounding = sounding_in(link, jobs[-1].frame)
+    scores = {"calibrated": calibrated.score(first)}
     del calibrated
-    scores["uncalibrated"] = attempt(link, method=method, calibrated=False).score(_START_FRAMES)
-    scores["ideal"] = attempt(replace(link, sounding_period=0), calibration=truth).score(
-        _START_FRAMES
-    )
+    scores["uncalibrated"] = attempt(link, 1, method=method, calibrated=False).score(first)
+    scores["ideal"] = attempt(replace(link, sounding_period=0), 2, calibration=truth).score(first)
     for case in CASES:
         result.sinr[case], result.symbols[case] = scores[case]
     return result

@@ -20,7 +20,7 @@ from ..core import checks
 from ..core.calibration import metrics
 from ..core.calibration.sounding import SoundingError
 from ..sim.channel import ChannelModel
-from .comparison import CASES, Comparison
+from .comparison import CASES, Comparison, Progress, sounding_in, watched
 
 
 def compare_on_symbols(
@@ -31,17 +31,20 @@ def compare_on_symbols(
     uplink_snr_db: float = 0.0,
     snr_db: float = 20.0,
     max_noutput_items: int = 10_000_000,
+    progress: Progress | None = None,
     **estimator_options: Any,
 ) -> Comparison:
     """Sound, estimate, and send the same data through three precoders in one flowgraph."""
     link = model.link
     top = gr.top_block("Calibration on subcarrier symbols")
-    estimates = estimator(link, **estimator_options)
+    estimates, uplinks = estimator(link, **estimator_options), uplink_channel(model, uplink_snr_db)
+    soundings = FrameSink(link, link.antennas, only=link.uplink_symbols(True))
+    top.connect(uplinks, soundings)
     top.connect(
         pilot_transmitter(link, checks.integer("frames", frames, 1)),
         downlink_channel(model, pilot_snr_db),
         ue_echo(link),
-        uplink_channel(model, uplink_snr_db),
+        uplinks,
         estimates,
     )
     data = blocks.stream_to_tagged_stream(gr.sizeof_gr_complex, 1, link.data_len, tags.LENGTH)
@@ -65,12 +68,14 @@ def compare_on_symbols(
         top.connect(data, (monitor, 1))
         top.msg_connect(monitor, "report", reports, "store")
         taps[case] = symbols, reports
-    run(top, max_noutput_items=max_noutput_items)
+    with watched(progress, lambda: len(symbols.frames) / frames):
+        run(top, max_noutput_items=max_noutput_items)
 
     if estimates.calibration is None:
         raise SoundingError("the sounding held only noise; raise the pilots' SNR")
     error = metrics.calibration_error_db(estimates.calibration, model.truth)
     result = Comparison(estimates.calibration, error, metrics.data_share(link.users))
+    result.sounding = sounding_in(link, soundings.frames[max(soundings.frames)])
     for case, (symbols, reports) in taps.items():
         levels = [
             from_pmt(reports.get_message(i))["sinr_db"] for i in range(reports.num_messages())

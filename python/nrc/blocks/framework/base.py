@@ -1,13 +1,11 @@
 """The base of every block: queued output of any size, status reports, and no silent failure."""
 
 import contextlib
-import ctypes
 import functools
 import logging
-import threading
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,80 +14,66 @@ from gnuradio import gr
 
 from ...core import blas, checks
 from ...core.checks import Array
+from ...core.radio.events import Events
 from ...core.waveform.link import Link
 from . import runtime, tags
+from .buffers import Buffers, buffer_len
 from .messages import to_pmt
 from .tags import Tag
 
 _DONE, _PRODUCED = -1, -2  # gr.WORK_DONE and gr.WORK_CALLED_PRODUCE, which Python cannot return
 _BATCH = 2**19  # items, over all ports
-_PAGES = 8192  # items; GNU Radio warns of a buffer that is not whole pages
-_MAX_BUFFER = 2**23
-_STATUS = pmt.intern("status")
-_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
+_symbol = functools.lru_cache(maxsize=256)(pmt.intern)
 _log = logging.getLogger("gnuradio.nrc")
 
 
-class Reporter:
-    """Counts events, and publishes each on one block's status port."""
-
-    def __init__(self, gateway: Any) -> None:
-        self.events: Counter[str] = Counter()
-        self._gateway = gateway
-        self._lock = threading.Lock()
-
-    def report(
-        self, block: str, event: str, detail: str, count: int, warn: bool, **fields: Any
-    ) -> None:
-        with self._lock:
-            before = self.events[event]
-            total = self.events[event] = before + count
-        # Only each doubling is logged, so that a lasting fault cannot flood the terminal.
-        if warn and total.bit_length() > before.bit_length():
-            _log.warning("%s: %s (%d so far): %s", block, event, total, detail)
-        message = {"block": block, "event": event, "count": total, "detail": detail, **fields}
-        self._gateway.message_port_pub(_STATUS, to_pmt(message))
-
-
 class Block(runtime.KeptAlive, gr.basic_block):
-    """Subclasses `absorb` input, and `emit` output in `step`; neither sees the buffers' limits.
+    """Subclasses `_absorb` input, and `_emit` output in `_step`; neither sees the buffers' limits.
+
+    `events` is the log of the stages behind the block, if they have one.
 
     Attributes:
-        events: how often each status event has happened.
-        error: the exception that ended the block, if a bug did.
+        error: the exception that ended the block, if one did.
+        working_since: when the call of `work` that is under way began; None between calls.
     """
 
     def __init__(
-        self, link: Link, inputs: Sequence[Any], outputs: Sequence[Any], frame_len: int = 0
+        self,
+        link: Link,
+        inputs: Sequence[Any],
+        outputs: Sequence[Any],
+        frame_len: int = 0,
+        events: Events | None = None,
+        optional_outputs: int = 0,
     ) -> None:
-        name = type(self).__name__
-        gr.basic_block.__init__(self, name, list(inputs), list(outputs))
+        ports = len(outputs)
+        signature = gr.py_io_signature(ports - optional_outputs, ports, outputs)
+        gr.basic_block.__init__(self, type(self).__name__, list(inputs), signature)
         self.link = link
         self.error: BaseException | None = None
+        self.working_since: float | None = None
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.message_port_register_out(_STATUS)
-        for port in range(len(outputs)):
-            self.set_min_output_buffer(port, _buffer_len(frame_len, len(outputs)))
-        self._turn: contextlib.AbstractContextManager = contextlib.nullcontext()
-        self._name = name
+        self.message_port_register_out(_symbol("status"))
+        for port in range(ports):
+            self.set_min_output_buffer(port, buffer_len(frame_len, ports))
         self._kinds = [[np.dtype(kind).str for kind in kinds] for kinds in (inputs, outputs)]
-        self._reporter = Reporter(self.gateway)
+        self._events = events or Events()
+        self._report = self._events.report
+        self._published: Counter[str] = Counter()
+        self._status_fields: dict[str, Any] = {}
         self._queues: list[deque[tuple[Array, dict[str, Any]]]] = [deque() for _ in outputs]
-        self._consumed, self._produced = [0] * len(inputs), [0] * len(outputs)
-        self._room: list[Array] = []
+        self._room = Buffers([], [], [])
         self._decoded: dict[int, tuple[int, dict[int, list[Tag]]]] = {}
-        self._busy = self._woken = self._running = self._finished = False
-        self._on_progress: Callable[[], None] | None = None
+        self._busy = self._woken = self._started = self._finished = False
         self._while_running = contextlib.ExitStack()
         runtime.register(self)
 
     @property
     def events(self) -> Counter[str]:
-        return self._reporter.events
+        """How often each status event has happened."""
+        return self._events.counts
 
-    def _absorb(self, inputs: list[Array]) -> None:
+    def _absorb(self, inputs: Buffers) -> None:
         """Take what is wanted from `inputs`, through `_take`."""
 
     def _step(self) -> bool:
@@ -100,14 +84,19 @@ class Block(runtime.KeptAlive, gr.basic_block):
         """The ports on which more input is needed. The block ends when the first one does."""
         return [0]
 
-    def _take(self, inputs: list[Array], port: int, count: int) -> None:
-        inputs[port] = inputs[port][count:]
-        self._consumed[port] += count
+    def _resume(self) -> None:
+        """The flowgraph starts again, and GNU Radio has discarded all that was in its buffers."""
+        for kind, queue in zip(self._kinds[1], self._queues, strict=True):
+            if np.dtype(kind) != np.uint8:  # bytes keep, but frames would be out of step
+                queue.clear()
+
+    def _take(self, inputs: Buffers, port: int, count: int) -> None:
+        inputs.advance(port, count)
         self.gateway.consume(port, count)
 
     def _tags(self, port: int, count: int) -> dict[int, list[Tag]]:
         """Return the tags on the next `count` items, by their place among them, in order."""
-        start = self._consumed[port]
+        start = self.gateway.nitems_read(port)
         # Decoding a tag is slow, and input often waits through several calls.
         seen, known = self._decoded.get(port, (start, {}))
         known = {offset: here for offset, here in known.items() if offset >= start}
@@ -120,8 +109,8 @@ class Block(runtime.KeptAlive, gr.basic_block):
         return {offset - start: known[offset] for offset in sorted(known) if offset < start + count}
 
     def _emit(self, port: int, items: Array, labels: dict[str, Any] | None = None) -> None:
-        """Queue items, with tags on the first."""
-        if len(items):
+        """Queue items, with tags on the first. Those for a port that is left open are dropped."""
+        if len(items) and port < len(self._room):
             self._queues[port].append((items, labels or {}))
 
     def _emit_frame(
@@ -138,35 +127,50 @@ class Block(runtime.KeptAlive, gr.basic_block):
 
     def _scratch(self, count: int) -> Array:
         """Return room for port 0's next items: the output buffer itself if they fit in it."""
-        fits = len(self._room[0]) >= count
+        fits = self._room.counts[0] >= count
         return self._room[0][:count] if fits else np.empty(count, np.complex64)
-
-    def _report(
-        self, event: str, detail: str, count: int = 1, warn: bool = True, **fields: Any
-    ) -> None:
-        self._reporter.report(self._name, event, detail, count, warn, **fields)
 
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
         """Open a message input. `handler` is a method, wrapped in `guarded`."""
-        self.message_port_register_in(pmt.intern(port))
-        self.gateway.set_msg_handler_pybind(pmt.intern(port), handler.__name__)
+        self.message_port_register_in(_symbol(port))
+        self.gateway.set_msg_handler_pybind(_symbol(port), handler.__name__)
+
+    def _send(self, port: str, value: Any) -> None:
+        """Publish a message. Encoding is slow, so it is spared where nobody listens."""
+        if not pmt.is_null(self.gateway.message_subscribers(_symbol(port))):
+            self.gateway.message_port_pub(_symbol(port), to_pmt(value))
+
+    def _announce(self) -> None:
+        """Log and publish what has happened since the last call."""
+        block = type(self).__name__
+        for event in self._events.take():
+            before = self._published[event.name]
+            total = self._published[event.name] = before + event.times
+            # Only each doubling is logged, so that a lasting fault cannot flood the terminal.
+            if event.warn and total.bit_length() > before.bit_length():
+                _log.warning("%s: %s (%d so far): %s", block, event.name, total, event.detail)
+            message = {"block": block, "event": event.name, "count": total, "detail": event.detail}
+            self._send(
+                "status", message | event.fields | {"warning": event.warn} | self._status_fields
+            )
 
     def _fail(self, error: BaseException) -> None:
         self.error = error
-        _log.error("%s stopped the flowgraph", self._name, exc_info=error)
+        bug = None if isinstance(error, ValueError) else error
+        _log.error("%s stopped the flowgraph: %s", type(self).__name__, error, exc_info=bug)
 
     def start(self) -> bool:
-        self._consumed = [self.nitems_read(port) for port in range(len(self._consumed))]
         self._decoded = {}
-        self._produced = [self.nitems_written(port) for port in range(len(self._produced))]
+        if self._started:
+            self._resume()
+        self._started = True
         # The scheduler has a thread for each block already.
         self._while_running.enter_context(blas.one_thread())
-        self._running = True
         return True
 
     def stop(self) -> bool:
-        self._running = False
         self._while_running.close()
+        self._announce()
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -180,28 +184,30 @@ class Block(runtime.KeptAlive, gr.basic_block):
             self._woken = noutput_items == 1 and len(ports) > 1
         return needed
 
-    def handle_general_work(self, room: int, counts: list[int], inputs: list, outputs: list) -> int:
-        """GNU Radio's own makes a class for each port at each call, which is slow."""
-        ins, outs = self._kinds
-        return self.general_work(
-            list(map(_view, inputs, ins, counts)),
-            list(map(_view, outputs, outs, [room] * len(outs))),
-        )
+    handle_forecast = forecast
 
-    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        self._busy, self._woken, self._room = True, False, output_items
+    def handle_general_work(self, room: int, counts: list[int], inputs: list, outputs: list) -> int:
+        """Stands in for GNU Radio's own, which is slow to wrap each buffer."""
+        self.working_since, self._woken = time.monotonic(), False
+        self._room = Buffers(outputs, self._kinds[1], [room] * len(outputs))
         try:
             if not self.error:
-                with self._turn, np.errstate(all="ignore"):
-                    self._busy = self._work(input_items)
+                # A call's output moves on only when it returns, so news waits for the next call.
+                if self._busy:
+                    self._announce()
+                with np.errstate(all="ignore"):
+                    self._busy = self._work(Buffers(inputs, self._kinds[0], counts))
+                if not self._busy:
+                    self._announce()
         except Exception as error:  # left to the scheduler, it would hang the flowgraph
             self._fail(error)
-        self._room = []
-        if self._on_progress:
-            self._on_progress()
-        return _DONE if self.error or (self._finished and not any(self._queues)) else _PRODUCED
+        self.working_since = None
+        if self.error or (self._finished and not any(self._queues)):
+            self._announce()
+            return _DONE
+        return _PRODUCED
 
-    def _work(self, inputs: list[Array]) -> bool:
+    def _work(self, inputs: Buffers) -> bool:
         """Work until input runs out or there is output to pass on. Return whether more waits."""
         sent = self._flush()
         while not any(self._queues):
@@ -217,52 +223,39 @@ class Block(runtime.KeptAlive, gr.basic_block):
     def _flush(self) -> int:
         total, gateway = 0, self.gateway
         for port, queue in enumerate(self._queues):
+            if not queue:
+                continue
             room, done = self._room[port], 0
             while queue and done < len(room):
                 items, labels = queue.popleft()
-                for key, value in labels.items():
-                    gateway.add_item_tag(
-                        port,
-                        self._produced[port] + done,
-                        pmt.intern(key),
-                        to_pmt(value),
-                        gateway.alias_pmt(),
-                    )
+                if labels:
+                    offset, source = gateway.nitems_written(port) + done, gateway.alias_pmt()
+                    for key, value in labels.items():
+                        gateway.add_item_tag(port, offset, _symbol(key), to_pmt(value), source)
                 count = min(len(items), len(room) - done)
                 room[done : done + count] = items[:count]  # NumPy skips a copy onto itself
                 done += count
                 if count < len(items):
                     queue.appendleft((items[count:], {}))
             if done:
-                self._room[port] = room[done:]
-                self._produced[port] += done
+                self._room.advance(port, done)
                 gateway.produce(port, done)
                 total += done
         return total
-
-
-def _buffer_len(frame_len: int, ports: int) -> int:
-    """Room for a whole frame in each call, or a batch of small ones. A call gets half a buffer."""
-    items = max(2 * frame_len, min(16 * frame_len, 2 * _BATCH // ports))
-    return min(items // _PAGES * _PAGES + 2 * _PAGES, _MAX_BUFFER)
-
-
-def _view(capsule: Any, kind: str, count: int) -> Array:
-    layout = {"data": (_address(capsule, None), False), "typestr": kind, "shape": (count,)}
-    return np.asarray(SimpleNamespace(__array_interface__=layout | {"version": 3}))
 
 
 def guarded(handler: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:
     """Wrap a message handler: a bad message is reported, and a bug ends the flowgraph."""
 
     @functools.wraps(handler)
-    def wrapper(block: Block, message: Any) -> None:
+    def wrapper(self: Block, message: Any) -> None:
         try:
-            handler(block, message)
+            handler(self, message)
         except ValueError as error:
-            block._report("bad_message", str(error))
+            self._report("bad_message", str(error))
         except Exception as error:
-            block._fail(error)
+            self._fail(error)
+        self._announce()
 
     return wrapper
 

@@ -11,12 +11,10 @@ from .messages import from_pmt
 
 
 def from_argument(link: Link, calibration: Calibration | PathLike | None) -> Calibration | None:
-    """Load a file if need be, and refuse a calibration for another link. No path means none."""
+    """Load a file if need be, and fit it to the link. No path means none."""
     if isinstance(calibration, str | os.PathLike):
         calibration = Calibration.load(calibration) if calibration else None
-    if calibration is not None:
-        link.check_calibration(calibration)
-    return calibration
+    return None if calibration is None else link.adopt(calibration)
 
 
 def from_message(link: Link, message: Any, retuned: bool = False) -> Calibration:
@@ -24,6 +22,5 @@ def from_message(link: Link, message: Any, retuned: bool = False) -> Calibration
     calibration = from_pmt(message)
     if retuned and isinstance(calibration, Calibration):
         link.check_calibration(replace(calibration, center_freq=None))
-    else:
-        link.check_calibration(calibration)
-    return calibration
+        return calibration
+    return link.adopt(calibration)

@@ -7,11 +7,16 @@ from .frames import Frame, FrameBlock, symbols_of
 
 
 class FrameSink(FrameBlock):
-    """Keeps every frame in `frames`, by number, as (symbol, subcarrier, port)."""
+    """Keeps every frame in `frames`, by number, as (symbol, subcarrier, port).
 
-    def __init__(self, link: Link, ports: int) -> None:
+    `only` keeps just the frames of so many symbols.
+    """
+
+    def __init__(self, link: Link, ports: int, only: int | None = None) -> None:
         super().__init__(link, [symbols_of(link, checked_ports(link, ports))], [])
         self.frames: dict[int, Array] = {}
+        self._only = only
 
     def _process(self, *frames: Frame) -> None:
-        self.frames[frames[0].number] = frames[0].data
+        if self._only in (None, len(frames[0].data)):
+            self.frames[frames[0].number] = frames[0].data

@@ -11,9 +11,12 @@ import pmt
 
 from ...core import checks
 from ...core.checks import Array
+from ...core.radio.events import Events
+from ...core.stations.estimation import MAX_KNOTS
 from ...core.waveform.link import Link
 from . import tags
 from .base import Block
+from .buffers import Buffers
 
 _LOOKAHEAD = 4  # whole frames held for each input
 
@@ -23,6 +26,7 @@ class Frame:
     data: Array
     number: int
     tags: dict[str, Any]  # the other tags on its first item, as PMTs
+    counted: bool = False  # whether it came without a number, and has one by its place
 
     def flag(self, key: str) -> bool:
         return key in self.tags and pmt.eq(self.tags[key], pmt.PMT_T)
@@ -63,8 +67,9 @@ def bursts_of(link: Link, ports: int, *symbols: int) -> Layout:
 
 
 def estimates_of(link: Link) -> Layout:
-    """One channel estimate, (1, subcarrier, antenna, user), in each frame."""
-    return Layout((len(link.subcarriers), link.antennas, link.users), (1,))
+    """Channel estimates, (time, subcarrier, antenna, user): one, or a few across the data."""
+    times = tuple(range(1, MAX_KNOTS + 1))
+    return Layout((len(link.subcarriers), link.antennas, link.users), times)
 
 
 class Assembler:
@@ -79,6 +84,28 @@ class Assembler:
         self._skipping = False
         self._items = 0
         self._last: tuple[int, int, int] | None = None  # number, start and length of a good frame
+        self._counting = self._keep_length = False
+
+    def resume(self) -> None:
+        """Start on a new stream.
+
+        Stream to Tagged Stream sends no tag after a restart until it has passed as many items as
+        before it. So frames that were counted go on at their last length until a tag comes.
+        """
+        self.ready.clear()
+        self._frame, self._skipping, self._items = None, True, 0
+        self._keep_length = self._counting
+        if self._last:
+            number, _, length = self._last
+            self._last = (number + 1, 0, length)
+
+    def renumber(self, first: int) -> None:
+        """Have counted frames go on from `first`."""
+        if self.ready[0].counted and self._last:
+            shift = first - self.ready[0].number
+            for frame in [*self.ready, *filter(None, [self._frame])]:
+                frame.number += shift
+            self._last = (self._last[0] + shift, *self._last[1:])
 
     def feed(
         self, streams: list[Array], found: dict[int, list[tags.Tag]], report: Callable[..., None]
@@ -86,12 +113,19 @@ class Assembler:
         """Take items, given their tags by place. Return how many were taken."""
         count = min(map(len, streams))
         starts = [i for i, here in found.items() if any(tag.key == tags.LENGTH for tag in here)]
+        if self._keep_length and self._last:
+            length = self._last[2]
+            untagged = range(-self._items % length, min([count, *starts]), length)
+            tag = tags.Tag(tags.LENGTH, pmt.from_long(length), None)
+            found = found | {place: [tag, *found.get(place, [])] for place in untagged}
+            starts = [*untagged, *starts]
         place = 0
         for end in [*starts, count]:
             self._fill(streams, place, end, report)
             place = end
             if place == count or len(self.ready) >= _LOOKAHEAD:
                 break
+            self._keep_length &= any(tag.source is None for tag in found[place])
             self._begin(found[place], report)
         return place
 
@@ -113,7 +147,8 @@ class Assembler:
         number = others.pop(tags.FRAME, pmt.PMT_NIL)
         known = pmt.is_integer(number) and pmt.to_long(number) >= 0
         data = np.empty((len(self.ports), fitting[0]), np.complex64)
-        self._frame = Frame(data, pmt.to_long(number) if known else self._count(fitting[0]), others)
+        number = pmt.to_long(number) if known else self._count(fitting[0])
+        self._frame, self._counting = Frame(data, number, others, not known), not known
 
     def _count(self, length: int) -> int:
         """Number a frame that has no number by its place, so that dropped frames count too."""
@@ -159,25 +194,33 @@ class FrameBlock(Block):
         layouts: Sequence[Layout],
         outputs: Sequence[Any] = (np.complex64,),
         frame_len: int = 0,
-        more_inputs: Sequence[Any] = (),
+        events: Events | None = None,
     ) -> None:
         self._assemblers: list[Assembler] = []
         ports = 0
         for layout in layouts:
             self._assemblers.append(Assembler(layout, ports))
             ports = self._assemblers[-1].ports.stop
-        super().__init__(link, [np.complex64] * ports + list(more_inputs), outputs, frame_len)
+        super().__init__(link, [np.complex64] * ports, outputs, frame_len, events)
+        self._pair_afresh = False
         self._starved = [assembler.ports[0] for assembler in self._assemblers]
 
     def _process(self, *frames: Frame) -> None:
         raise NotImplementedError
 
-    def _absorb(self, inputs: list[Array]) -> None:
+    def _resume(self) -> None:
+        super()._resume()
+        for assembler in self._assemblers:
+            assembler.resume()
+        self._starved = [assembler.ports[0] for assembler in self._assemblers]
+        self._pair_afresh = True
+
+    def _absorb(self, inputs: Buffers) -> None:
         empty: list[int] = []
         spare: list[int] = []
         for assembler in self._assemblers:
             ports = assembler.ports
-            count = min(len(inputs[port]) for port in ports)
+            count = min(inputs.counts[port] for port in ports)
             if count and len(assembler.ready) < _LOOKAHEAD:
                 streams = [inputs[port] for port in ports]
                 count = assembler.feed(streams, self._tags(ports[0], count), self._report)
@@ -185,7 +228,7 @@ class FrameBlock(Block):
                     self._take(inputs, port, count)
             if len(assembler.ready) < _LOOKAHEAD:
                 (spare if assembler.ready else empty).append(
-                    min(ports, key=lambda p: len(inputs[p]))
+                    min(ports, key=inputs.counts.__getitem__)
                 )
         self._starved = empty + spare
 
@@ -196,6 +239,12 @@ class FrameBlock(Block):
         queues = [assembler.ready for assembler in self._assemblers]
         if not all(queues):
             return False
+        if self._pair_afresh:
+            # The inputs lost different amounts, so a count says nothing of which frames belong.
+            anchor = min((queue[0] for queue in queues), key=lambda frame: frame.counted).number
+            for assembler in self._assemblers:
+                assembler.renumber(anchor)
+            self._pair_afresh = False
         oldest = min(queues, key=lambda queue: queue[0].number)
         if any(queue[0].number != oldest[0].number for queue in queues):
             self._unpaired(oldest)

@@ -32,13 +32,11 @@ class KeptAlive:
             if isinstance(caller, gr.hier_block2):
                 owner = caller
                 break
-        if owner is not self:
-            lasting = isinstance(owner, gr.top_block | KeptAlive)
-            keeper = vars(owner).setdefault("_nrc_blocks", []) if lasting else _immortal
-            if self not in keeper:
-                keeper.append(self)
-        inner = vars(self).get("gateway") or vars(self)["_impl"]
-        return inner.to_basic_block()
+        lasting = isinstance(owner, gr.top_block)
+        keeper = vars(owner).setdefault("_nrc_blocks", []) if lasting else _immortal
+        if self not in keeper:
+            keeper.append(self)
+        return vars(self)["gateway"].to_basic_block()
 
 
 def register(block: Any) -> None:
@@ -49,6 +47,12 @@ def register(block: Any) -> None:
 def live_blocks() -> list[Any]:
     with _lock:
         return list(_blocks)
+
+
+def computing(seconds: float) -> bool:
+    """Whether any block has been in one call of `work` for longer than that."""
+    began = (block.working_since for block in live_blocks())
+    return any(then is not None and time.monotonic() - then > seconds for then in began)
 
 
 def run(
@@ -66,7 +70,7 @@ def run(
     }
     ours = [block for block in live_blocks() if block.alias() in names]
     waiter = threading.Thread(
-        target=gr.top_block_wait_unlocked, args=[flowgraph._impl], daemon=True
+        target=gr.top_block_wait_unlocked, args=[vars(flowgraph)["_impl"]], daemon=True
     )
     waiter.start()
     deadline = time.monotonic() + (math.inf if timeout is None else timeout)

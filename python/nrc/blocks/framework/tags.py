@@ -17,6 +17,7 @@ CALIBRATION = "calibration"
 HEARD = "heard"
 CALIBRATED = "calibrated"
 FREQUENCY_OFFSET = "frequency_offset"
+RADIO = "radio"
 
 # gr-uhd's
 TX_TIME = "tx_time"

@@ -8,7 +8,7 @@ from ...core import checks
 from ...core.stations.schedule import sounding_due
 from ...core.waveform import beacon, pilots
 from ...core.waveform.link import Link
-from ..framework import tags
+from ..framework import notes, tags
 from ..framework.base import checked_link, guarded
 from ..framework.frames import Frame, FrameBlock, estimates_of
 
@@ -44,17 +44,22 @@ class pilot_transmitter(FrameBlock):
     def _step(self) -> bool:
         if self._assemblers:
             return super()._step()
-        self._send(self._sent, sounding_due(self.link, self._sent), {})
+        self._open(self._sent, sounding_due(self.link, self._sent), beacon.Advice(), {})
         return True
 
     def _process(self, *frames: Frame) -> None:
         (clock,) = frames
-        self._send(clock.number, clock.flag(tags.SOUNDING), clock.passing(tags.TX_TIME))
+        note = notes.read(clock, notes.BaseNote, self.link, self._report)
+        advice = note.advice if note else beacon.Advice()
+        labels = clock.passing(tags.TX_TIME, tags.RADIO)
+        self._open(clock.number, clock.flag(tags.SOUNDING), advice, labels)
 
-    def _send(self, number: int, sounding: bool, labels: dict[str, Any]) -> None:
+    def _open(
+        self, number: int, sounding: bool, advice: beacon.Advice, labels: dict[str, Any]
+    ) -> None:
         if self._requested:
             sounding, self._requested = True, False
-        symbols = beacon.beacon_frame(self.link, number, sounding)
+        symbols = beacon.beacon_frame(self.link, beacon.Header(number, sounding, advice))
         self._emit_frame(
             np.concatenate([symbols, self._pilot]) if sounding else symbols, number, labels
         )

@@ -1,5 +1,6 @@
 """The downlink precoder."""
 
+import math
 from collections import deque
 from typing import Any
 
@@ -10,7 +11,7 @@ from ...core import checks
 from ...core.archive import PathLike
 from ...core.calibration import precoding
 from ...core.calibration.result import Calibration
-from ...core.checks import Array
+from ...core.stations.steering import Precoder
 from ...core.waveform.link import Link
 from ..framework import calibrations, tags
 from ..framework.base import checked_link, guarded
@@ -31,6 +32,7 @@ class precoder(FrameBlock):
         calibration: one to start from, or its file.
         follow: take the calibrations that the estimator tags on its stream.
         uplink: a fixed channel, (subcarrier, antenna, user), in place of the second input.
+        pilot: make frames for `downlink_transmitter`, with the pilot symbol that users equalise by.
     """
 
     def __init__(
@@ -42,42 +44,37 @@ class precoder(FrameBlock):
         follow: bool = True,
         regularization: float = precoding.DEFAULT_REGULARIZATION,
         uplink: ArrayLike | None = None,
+        pilot: bool = False,
     ) -> None:
         count = len(checked_link(link).subcarriers)
-        self._uplink: Array | None = None
+        self._precoder = Precoder(link, scheme, calibrated, regularization, pilot)
         if uplink is not None:
             axes = {"subcarriers": count, "antennas": link.antennas, "users": link.users}
-            self._uplink = checks.complex_array("uplink", uplink, **axes).astype(np.complex64)
+            fixed = checks.complex_array("uplink", uplink, **axes).astype(np.complex64)
+            self._precoder.set_channels(fixed[None])
         layouts = [symbols_of(link, link.users)] + [estimates_of(link)] * (uplink is None)
         super().__init__(link, layouts, frame_len=link.payload_symbols * count * link.antennas)
         self._follow = follow
-        self._regularization = checks.number("regularization", regularization, 0)
-        self._settings: tuple[Any, ...] = ()
-        self.set_scheme(scheme)
-        self.set_calibrated(calibrated)
         self.set_calibration(calibration)
         self._listen("calibration", self._on_calibration)
 
     def set_scheme(self, scheme: str) -> None:
-        self._scheme = checks.choice("scheme", scheme, precoding.SCHEMES)
+        self._precoder.set_scheme(scheme)
 
     def set_calibrated(self, calibrated: bool) -> None:
-        self._calibrated = bool(calibrated)
+        self._precoder.calibrated = bool(calibrated)
 
     def set_calibration(self, calibration: Calibration | PathLike | None) -> None:
-        self._adopt(calibrations.from_argument(self.link, calibration))
-
-    def _adopt(self, calibration: Calibration | None) -> None:
-        carriers = self.link.subcarriers
-        self._correction = (
-            None
-            if calibration is None
-            else precoding.Correction(calibration, carriers, np.complex64)
-        )
+        self._precoder.set_calibration(calibrations.from_argument(self.link, calibration))
 
     @guarded
     def _on_calibration(self, message: Any) -> None:
-        self._adopt(calibrations.from_message(self.link, message))
+        self._precoder.set_calibration(calibrations.from_message(self.link, message))
+
+    def _resume(self) -> None:
+        super()._resume()
+        if len(self._assemblers) > 1:
+            self._precoder.set_channels(None)
 
     def _process(self, *frames: Frame) -> None:
         for estimate in frames[1:]:
@@ -87,35 +84,27 @@ class precoder(FrameBlock):
     def _unpaired(self, queue: deque[Frame]) -> None:
         if queue is self._assemblers[1].ready:
             self._take_estimate(queue.popleft())
-        elif self._uplink is None:
+        elif self._precoder.channels is None:
             super()._unpaired(queue)
         else:
             self._report("stale_estimate", "precoding by an earlier frame's", frame=queue[0].number)
             self._precode(queue.popleft())
 
     def _take_estimate(self, frame: Frame) -> None:
-        self._uplink, self._settings = frame.data[0], ()
+        self._precoder.set_channels(frame.data)
         if self._follow and tags.CALIBRATION in frame.tags:
             try:
-                self._adopt(
-                    calibrations.from_message(self.link, frame.tags[tags.CALIBRATION], retuned=True)
+                tag = frame.tags[tags.CALIBRATION]
+                self._precoder.set_calibration(
+                    calibrations.from_message(self.link, tag, retuned=True)
                 )
             except ValueError as error:
                 self._report("bad_message", str(error), frame=frame.number)
 
     def _precode(self, frame: Frame) -> None:
-        assert self._uplink is not None
-        correction, scheme = self._correction if self._calibrated else None, self._scheme
-        if self._settings != (correction, scheme):
-            self._settings = (correction, scheme)
-            self._weights = precoding.as_real(
-                precoding.transposed_weights(self._uplink, correction, scheme, self._regularization)
-            )
-        symbols, count, _ = frame.data.shape
-        if symbols * count * self.link.antennas > checks.MAX_VALUES:
+        shape = self._precoder.shape(frame.data)
+        if math.prod(shape) > checks.MAX_VALUES:
             self._report("bad_length", "the precoded frame would be too large; shorten the frames")
             return
-        out = self._scratch(symbols * count * self.link.antennas).reshape(symbols, count, -1)
-        data, driven = (side.view(np.float32).swapaxes(0, 1) for side in (frame.data, out))
-        np.matmul(data, self._weights, out=driven)
-        self._emit_frame(out, frame.number)
+        out = self._scratch(math.prod(shape)).reshape(shape)
+        self._emit_frame(self._precoder.precode(frame.data, out), frame.number)

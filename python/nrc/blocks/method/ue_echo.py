@@ -28,6 +28,6 @@ class ue_echo(FrameBlock):
 
     def _process(self, *frames: Frame) -> None:
         (frame,) = frames
-        pilot = frame.data[self.link.beacon_symbols :]
-        answer = pilots.uplink_frame(self.link, self._users, pilot if len(pilot) else None)
-        self._emit_frame(answer, frame.number, frame.passing(tags.TX_TIME, tags.FREQUENCY_OFFSET))
+        answer = pilots.answer_frame(self.link, self._users, frame.data)
+        labels = frame.passing(tags.TX_TIME, tags.FREQUENCY_OFFSET, tags.RADIO)
+        self._emit_frame(answer, frame.number, labels)

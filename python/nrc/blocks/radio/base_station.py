@@ -1,23 +1,23 @@
 """A whole base station, between a radio's source and sink."""
 
-from gnuradio import gr
+import numpy as np
+import pmt
 
 from ...core.archive import PathLike
 from ...core.calibration.result import Calibration
-from ...core.stations.sounding_policy import SoundingPolicy
+from ...core.calibration.tracking import Tracker
+from ...core.checks import Array
+from ...core.stations.base_station import BaseStation
 from ...core.waveform.link import Link
-from ..method.estimator import estimator
-from ..method.pilot_transmitter import pilot_transmitter
-from ..method.precoder import precoder
-from .ofdm_demodulator import ofdm_demodulator
-from .ofdm_modulator import ofdm_modulator
-from .payload_encoder import payload_encoder
-from .sounding_recorder import sounding_recorder
-from .station import Station
-from .uplink_receiver import uplink_receiver
+from ..framework import calibrations
+from ..framework.background import fitter_for
+from ..framework.base import checked_link
+from ..framework.buffers import Buffers
+from .frame_keeper import FrameKeeper
+from .recorder import Recorder
 
 
-class base_station(Station):
+class base_station(FrameKeeper):
     """Run the TDD frame, calibrate when need be, and send each user its bytes.
 
     Inputs: one radio stream for each antenna, then one byte stream for each user.
@@ -29,6 +29,7 @@ class base_station(Station):
         scheme, calibrated: as for `precoder`; both can change while running.
         method, memory, background, calibration, save_path: as for `estimator`.
         record: the name of a SigMF recording for the received soundings.
+        track: smooth and predict each user's channel. False steers by the last estimate.
     """
 
     def __init__(
@@ -42,63 +43,67 @@ class base_station(Station):
         calibration: Calibration | PathLike | None = None,
         save_path: PathLike = "",
         record: PathLike = "",
+        track: bool = True,
     ) -> None:
-        receiver = uplink_receiver(link)
-        antennas, users = link.antennas, link.users
-        demodulator = ofdm_demodulator(link)
-        self._estimator = estimator(link, method, memory, "ls", background, calibration, save_path)
-        self._encoder = payload_encoder(link, calibrated)
-        self._precoder = precoder(link, scheme, calibrated)
-        beacon = pilot_transmitter(link, clocked=True)
-        modulator = ofdm_modulator(link, inputs=2)
-        sizes = [gr.sizeof_gr_complex] * antennas + [gr.sizeof_char] * users
-        super().__init__(
-            receiver,
-            modulator,
-            gr.io_signature.makev(len(sizes), len(sizes), sizes),
-            gr.io_signature(antennas, antennas, gr.sizeof_gr_complex),
+        start = calibrations.from_argument(checked_link(link), calibration)
+        tracker = Tracker(link, method, memory, calibration=start)
+        fitter = fitter_for(tracker, save_path, background)
+        self.station = BaseStation(link, fitter, scheme, calibrated, start, track)
+        self._recorder = (
+            Recorder(record, self.station.receiver, tracker.settings) if record else None
         )
-        self._join(receiver, demodulator, ports=antennas)
-        self._join(demodulator, self._estimator)
-        self._join(self._estimator, self._encoder)
-        self._join(self._estimator, beacon)
-        self._join(self._encoder, self._precoder)
-        self._join(self._estimator, self._precoder, input=1)
-        self._join(beacon, modulator)
-        self._join(self._precoder, modulator, input=1)
-        if record:
-            self._join(
-                receiver,
-                sounding_recorder(link, record, self._estimator._tracker.settings),
-                ports=antennas,
-            )
-        for user in range(users):
-            self.connect((self, antennas + user), (self._encoder, 1 + user))
-        self._forward("request", receiver)
-        self._forward("reset", receiver)
-        self._publish("calibration", self._estimator)
-        # A call, not a message: that would reach the receiver at a frame left to chance.
-        self._estimator._watch = SoundingPolicy(link, receiver.request).watch
-        self._clock = receiver
-        if background:  # simulations, which run side by side, are better left to the system
-            self._share_a_core()
+        if self._recorder:
+            self.station.on_sounding.append(self._recorder.add)
+        outputs = [np.complex64] * link.antennas
+        super().__init__(self.station.receiver, outputs, [np.uint8] * link.users)
+        self._inputs: Buffers | None = None
+        self._unannounced = start
+        self.message_port_register_out(pmt.intern("calibration"))
 
     @property
     def calibration(self) -> Calibration | None:
         """The last good calibration."""
-        return self._estimator.calibration
-
-    def request(self) -> None:
-        """Sound in the next frame."""
-        self._clock.request()
-
-    def reset(self) -> None:
-        """Sound in the next frame, and forget the soundings before it."""
-        self._clock.reset()
+        return self.station.estimator.calibration
 
     def set_scheme(self, scheme: str) -> None:
-        self._precoder.set_scheme(scheme)
+        self.station.precoder.set_scheme(scheme)
 
     def set_calibrated(self, calibrated: bool) -> None:
-        self._precoder.set_calibrated(calibrated)
-        self._encoder.set_calibrated(calibrated)
+        self.station.precoder.calibrated = bool(calibrated)
+
+    def start(self) -> bool:
+        self._while_running.enter_context(self.station.estimator.fitter)
+        if self._recorder:
+            self._while_running.enter_context(self._recorder)
+        return super().start()
+
+    def stop(self) -> bool:
+        # GNU Radio is about to discard its buffers, so rescue the bytes that wait in them.
+        if inputs := self._inputs:
+            for port, waiting in enumerate(self.station.payload.waiting, self.link.antennas):
+                waiting += inputs[port].tobytes()
+        self._inputs = None
+        return super().stop()
+
+    def _work(self, inputs: Buffers) -> bool:
+        self._inputs = inputs
+        return super()._work(inputs)
+
+    def _absorb(self, inputs: Buffers) -> None:
+        payload = self.station.payload
+        for port, waiting in enumerate(payload.waiting, self.link.antennas):
+            if (count := min(inputs.counts[port], payload.capacity - len(waiting))) > 0:
+                waiting += inputs[port][:count].tobytes()
+                self._take(inputs, port, count)
+
+    def _receive(self, streams: list[Array]) -> None:
+        for burst in self.station.receive(streams):
+            self._emit_burst(burst.samples, burst.number, self._timed(burst.start))
+
+    def _announce(self) -> None:
+        if self._unannounced:  # the one that it started from, for a display to show
+            self._send("calibration", self._unannounced)
+            self._unannounced = None
+        for calibration in self.station.estimator.take_calibrations():
+            self._send("calibration", calibration)
+        super()._announce()

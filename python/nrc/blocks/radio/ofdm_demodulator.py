@@ -1,5 +1,6 @@
 """From received bursts to subcarrier symbols."""
 
+from ...core.radio.receiver import check_clipping
 from ...core.waveform import ofdm
 from ...core.waveform.link import Link
 from ..framework.base import checked_ports
@@ -25,7 +26,5 @@ class ofdm_demodulator(FrameBlock):
 
     def _process(self, *frames: Frame) -> None:
         (burst,) = frames
-        if clipped := ofdm.count_clipped(burst.data):
-            detail = f"{clipped} values were at full scale; lower the receive gain"
-            self._report("rx_clipped", detail, frame=burst.number)
+        check_clipping(burst.data, self._events, burst.number)
         self._emit_frame(ofdm.demodulate(self.link, burst.data), burst.number, burst.tags)

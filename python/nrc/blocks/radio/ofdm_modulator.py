@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core import checks
+from ...core.stations.transmitters import limit_peaks
 from ...core.waveform import ofdm
 from ...core.waveform.link import Link
 from ..framework import tags
@@ -32,10 +33,7 @@ class ofdm_modulator(FrameBlock):
         samples = ofdm.modulate(self.link, *(frame.data for frame in frames))
         offset = number_from_pmt(first.tags.get(tags.FREQUENCY_OFFSET)) or 0
         samples = ofdm.shift_frequency(samples, offset / self.link.samp_rate)
-        if limited := ofdm.limit_peaks(samples):
-            detail = f"{limited} samples were limited; raise backoff_db, or lower echo_gain"
-            harmful = limited > samples.size / 1000
-            self._report("tx_limited", detail, warn=harmful, frame=first.number)
+        limit_peaks(samples, self._events, first.number)
         time = time_from_pmt(first.tags.get(tags.TX_TIME))
         if time is None and tags.TX_TIME in first.tags:
             self._report("bad_tag", "tx_time is not (seconds, fraction)", frame=first.number)

@@ -1,75 +1,48 @@
-"""The base station's frame clock."""
-
-from typing import Any
+"""From a base station's radio to uplink frames."""
 
 import numpy as np
 
 from ...core.checks import Array
-from ...core.stations.schedule import Schedule
+from ...core.radio.events import Events
+from ...core.stations.health import Health
+from ...core.stations.uplink_receiver import UplinkReceiver
 from ...core.waveform.link import Link
-from ..framework import tags
-from ..framework.base import checked_link, guarded
-from .radio_receiver import RadioReceiver
+from ..framework import notes, tags
+from ..framework.base import checked_link
+from .frame_keeper import FrameKeeper
 
 
-class uplink_receiver(RadioReceiver):
-    """Keep the base station's frame time by `rx_time`, and cut out each uplink burst.
+class uplink_receiver(FrameKeeper):
+    """Keep the base station's frame by `rx_time`, and cut out each uplink for the `estimator`.
+
+    It cancels DC, tones and images, and finds each user's delay, just as `base_station` does.
 
     Inputs: one radio stream for each antenna.
-    Outputs: uplink bursts, one stream for each antenna. Each bears the number and `tx_time` of the
-        downlink frame that it steers, and whether that one is a `sounding`. A lost one is zeros.
-    Messages: `request` asks for a sounding; `reset` also makes the estimator start afresh;
-        `async_msgs` takes the radio sink's reports, to count them.
+    Output: uplink frames, (symbol, subcarrier, antenna). A lost one is zeros. Each bears the number
+        and `tx_time` of the downlink that it steers, and whether that one is a `sounding`.
+    Messages in: `request`, also from the estimator, asks for a sounding; `reset` makes the
+        estimator start afresh too; `async_msgs` takes the radio sink's reports.
     """
 
     def __init__(self, link: Link) -> None:
-        burst = checked_link(link).uplink_symbols(True) * link.symbol_len
-        super().__init__(link, link.antennas, link.antennas, burst)
-        self._schedule = Schedule(link)
-        self._reset_due = False
-        self._blank = np.zeros(
-            (link.antennas, link.uplink_symbols(False) * link.symbol_len), np.complex64
-        )
-        self._listen("request", self._on_request)
-        self._listen("reset", self._on_reset)
+        super().__init__(UplinkReceiver(checked_link(link), Events()), [np.complex64])
+        self._health = Health(link, self._events)
 
-    def request(self, frame: int = 0) -> None:
-        """Sound in the next frame, or no sooner than `frame`."""
-        self._schedule.request(frame)
-
-    def reset(self) -> None:
-        """Sound in the next frame, and have the estimator forget the soundings before it."""
-        self._reset_due = True
-        self.request()
-
-    @guarded
-    def _on_request(self, _: Any) -> None:
-        self.request()
-
-    @guarded
-    def _on_reset(self, _: Any) -> None:
-        self.reset()
-
-    def _restart(self, retuned: bool) -> None:
-        self._schedule.forget_soundings() if retuned else self._schedule.restart()
-        self.reset()
-
-    def _receive(self, index: int, streams: list[Array]) -> None:
-        skipped = self._schedule.skipped
-        for uplink in self._schedule.push(index, streams):
-            labels = {tags.TX_TIME: self._time(uplink.start), tags.SOUNDING: uplink.sounding}
-            if self._center_freq:
-                labels[tags.RX_FREQ] = self._center_freq
-            if self._reset_due:
-                labels[tags.RESET], self._reset_due = True, False
-            if uplink.samples is None:
-                self._report(
-                    "uplink_lost", "samples were missing or not finite", frame=uplink.number
-                )
-            self._emit_burst(
-                self._blank if uplink.samples is None else uplink.samples, uplink.number, labels
+    def _receive(self, streams: list[Array]) -> None:
+        receiver = self._uplinks
+        for turn in receiver.receive(streams):
+            uplink = turn.uplink
+            assert uplink.present is not None
+            assert uplink.echo_gains is not None
+            note = notes.BaseNote(
+                turn.header.advice, uplink.present, uplink.echo_gains, turn.images
             )
-        if self._schedule.skipped > skipped:
-            self._report(
-                "frame_skipped", "its time passed in an overflow", self._schedule.skipped - skipped
-            )
+            labels = self._timed(turn.start)
+            labels |= {tags.SOUNDING: uplink.sounding, tags.RADIO: notes.to_tag(note)}
+            if uplink.center_freq:
+                labels[tags.RX_FREQ] = uplink.center_freq
+            if uplink.reset:
+                labels[tags.RESET] = True
+            self._emit_frame(uplink.frame, uplink.number, labels)
+        if self._health.due(receiver.clock.index):
+            self._health.report(receiver.clock.index, receiver.measurements(), receiver.diagnose())

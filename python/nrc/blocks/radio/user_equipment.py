@@ -1,18 +1,16 @@
 """A whole user, between a radio's source and sink."""
 
-from gnuradio import gr
+import numpy as np
 
+from ...core.checks import Array
+from ...core.stations.transmitters import Burst
+from ...core.stations.user import User
 from ...core.waveform.link import Link
-from ..method.ue_echo import ue_echo
-from .beacon_receiver import beacon_receiver
-from .equalizer import equalizer
-from .ofdm_demodulator import ofdm_demodulator
-from .ofdm_modulator import ofdm_modulator
-from .payload_decoder import payload_decoder
-from .station import Station
+from ..framework.base import checked_link
+from ..framework.radio import RadioBlock
 
 
-class user_equipment(Station):
+class user_equipment(RadioBlock):
     """Follow the base station's beacon, answer with pilots and echoes, and receive bytes.
 
     Input: the radio's stream.
@@ -22,30 +20,24 @@ class user_equipment(Station):
 
     Args:
         user: this user's number, from 0.
-        max_offset: the largest frequency offset to search, in Hz.
-        timing_advance: samples by which to answer early, for the radios' and the path's delay.
+        max_offset: the largest frequency offset to search, in Hz; by default 3 ppm.
+        timing_advance: a first guess of the round trip's delay, in samples. The stations find
+            the rest, from 160 samples less to 192 more.
     """
 
     def __init__(
-        self, link: Link, user: int = 0, max_offset: float = 5000.0, timing_advance: int = 0
+        self, link: Link, user: int = 0, max_offset: float | None = None, timing_advance: int = 0
     ) -> None:
-        receiver = beacon_receiver(link, max_offset, timing_advance)
-        control, payload = ofdm_demodulator(link, 1), ofdm_demodulator(link, 1)
-        echo, modulator = ue_echo(link, user), ofdm_modulator(link, 1)
-        symbols, decoder = equalizer(link, user), payload_decoder(link, user)
-        super().__init__(
-            receiver,
-            modulator,
-            gr.io_signature(1, 1, gr.sizeof_gr_complex),
-            gr.io_signature.makev(
-                3, 3, [gr.sizeof_gr_complex, gr.sizeof_char, gr.sizeof_gr_complex]
-            ),
-        )
-        self._join(receiver, control)
-        self._join(control, echo)
-        self._join(echo, modulator)
-        self._join(receiver, payload, output=1)
-        self._join(payload, symbols)
-        self._join(symbols, decoder)
-        self.connect(decoder, (self, 1))
-        self.connect(symbols, (self, 2))
+        self.station = User(checked_link(link), user, max_offset, timing_advance)
+        outputs = [np.complex64, np.uint8, np.complex64]
+        super().__init__(self.station.receiver, 1, outputs, optional_outputs=1)
+        self._status_fields = {"user": self.station.receiver.user}
+
+    def _receive(self, streams: list[Array]) -> None:
+        for result in self.station.receive(streams):
+            if isinstance(result, Burst):
+                self._emit_burst(result.samples, result.number, self._timed(result.start))
+            elif isinstance(result, bytes):
+                self._emit(1, np.frombuffer(result, np.uint8))
+            else:
+                self._emit_frame(result.symbols, result.number, port=2)

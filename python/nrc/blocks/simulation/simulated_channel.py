@@ -1,6 +1,7 @@
 """What the simulated downlink and uplink have in common."""
 
 from ...core import checks
+from ...core.waveform import beacon
 from ...sim.channel import ChannelModel
 from ..framework.frames import Frame, FrameBlock, symbols_of
 
@@ -16,7 +17,7 @@ class SimulatedChannel(FrameBlock):
         )
         frame_len = link.data_symbols * len(link.subcarriers) * receivers
         super().__init__(link, [symbols_of(link, senders)], frame_len=frame_len)
-        self._send = model.send_down if downlink else model.send_up
+        self._model, self._downlink = model, downlink
         self._noise_seed = checks.integer("noise_seed", noise_seed, 0)
         self.set_snr_db(snr_db)
 
@@ -25,5 +26,9 @@ class SimulatedChannel(FrameBlock):
 
     def _process(self, *frames: Frame) -> None:
         (frame,) = frames
-        heard = self._send(frame.number, frame.data, self._snr_db, self._noise_seed)
+        sent = (frame.number, frame.data, self._snr_db, self._noise_seed)
+        if self._downlink:
+            heard = self._model.send_down(*sent, data=not beacon.opens(frame.data))
+        else:
+            heard = self._model.send_up(*sent)
         self._emit_frame(heard, frame.number, frame.tags)

@@ -50,13 +50,16 @@ def precoding_matrix(
     correction = None
     if calibration is not None:
         checks.instance("calibration", calibration, Calibration)
-        if subcarriers is None and len(calibration.subcarriers) != count:
+        own = calibration.subcarriers
+        if count == len(own) + len(calibration.excluded_subcarriers) > len(own):
+            own = np.union1d(own, calibration.excluded_subcarriers)  # all that it was made from
+        if subcarriers is None and len(own) != count:
             raise ValueError(
                 f"uplink has {count} subcarriers and calibration {len(calibration.subcarriers)}; "
                 "pass subcarriers to say which they are"
             )
         check_fit(calibration, antennas, users)
-        indices = calibration.subcarriers if subcarriers is None else subcarriers
+        indices = own if subcarriers is None else subcarriers
         correction = Correction(calibration, indices, uplink.dtype)
     weights = transposed_weights(
         uplink, correction, scheme, regularization, per_subcarrier=power_limit == "subcarrier"
@@ -72,7 +75,8 @@ def check_fit(calibration: Calibration, antennas: int, users: int) -> None:
         )
     if calibration.users not in (None, users):
         raise ValueError(
-            f"calibration is for {calibration.users} users, not {users}; calibrate with these users"
+            f"calibration is for {calibration.users} users, not {users}; calibrate with these "
+            "users, or take calibration.without_users()"
         )
 
 
@@ -81,7 +85,8 @@ class Correction:
 
     def __init__(self, calibration: Calibration, subcarriers: ArrayLike, dtype: DTypeLike) -> None:
         users, rows, self.index, columns = calibration.factors(subcarriers)
-        self.dead, self.silent = calibration.dead_antennas, calibration.silent_users
+        self.dead = calibration.dead_antennas + calibration.unmeasured_antennas
+        self.silent = calibration.silent_users
         self.users, self.rows, self.columns = (
             _reciprocal(response, dtype) for response in (users, rows, columns)
         )
@@ -91,15 +96,16 @@ class Correction:
         }
 
     def apply(self, transposed: Array) -> Array:
-        """Turn U^T, (F, K, N), into (B^-1 U)^T, overwriting it."""
+        """Turn U^T, (..., F, K, N), into (B^-1 U)^T, overwriting it."""
         transposed *= self.rows[:, None]
-        antennas = transposed.shape[2]
+        antennas = transposed.shape[-1]
         if len(self.matrices) == 1:
             (matrix,) = self.matrices.values()
             transposed = (transposed.reshape(-1, antennas) @ matrix).reshape(transposed.shape)
         else:
             for i, matrix in self.matrices.items():
-                transposed[self.index == i] = transposed[self.index == i] @ matrix
+                here = self.index == i
+                transposed[..., here, :, :] = transposed[..., here, :, :] @ matrix
         transposed *= self.columns[:, None]
         return transposed
 
@@ -111,11 +117,16 @@ def transposed_weights(
     regularization: float,
     per_subcarrier: bool = False,
 ) -> Array:
-    """`precoding_matrix` without its checks, as (F, K, N): symbols @ weights drives antennas."""
+    """`precoding_matrix` without its checks, as (F, K, N): symbols @ weights drives antennas.
+
+    Leading axes of `uplink` are kept, and share one power limit.
+    """
     conjugate = np.conjugate(uplink, order="C")
     if correction is not None:
-        conjugate[:, correction.dead] = 0
-        conjugate[:, :, correction.silent] = 0
+        if correction.dead:
+            conjugate[..., correction.dead, :] = 0
+        if correction.silent:
+            conjugate[..., correction.silent] = 0
     with np.errstate(all="ignore"):
         level = np.vdot(conjugate, conjugate).real / conjugate.size
     if not 1e-10 < level < 1e10:
@@ -127,18 +138,18 @@ def transposed_weights(
         uplink = conjugate.conj()
 
     if scheme == "mrt":
-        weights = np.ascontiguousarray(conjugate.swapaxes(1, 2))
+        weights = np.ascontiguousarray(conjugate.swapaxes(-1, -2))
         if correction is not None:
             weights *= correction.users[..., None]
     else:
-        gram = conjugate.swapaxes(1, 2) @ uplink
+        gram = conjugate.swapaxes(-1, -2) @ uplink
         diagonal = diagonals(gram)
-        mean = diagonal.real.mean(axis=1, keepdims=True)
+        mean = diagonal.real.mean(axis=-1, keepdims=True)
         diagonal += mean * (regularization if scheme == "rzf" else 1e-18)
         mixing = loaded_inverse(gram, 16 * float(np.finfo(gram.dtype).eps))
         if correction is not None:
             mixing *= correction.users[..., None]
-        weights = mixing @ conjugate.swapaxes(1, 2)
+        weights = mixing @ conjugate.swapaxes(-1, -2)
     if correction is not None:
         weights = correction.apply(weights)
     return _limit_power(weights, per_subcarrier)
@@ -157,7 +168,7 @@ def as_real(weights: Array) -> Array:
 
 
 def _limit_power(weights: Array, per_subcarrier: bool) -> Array:
-    flat = weights.reshape(len(weights), -1).view(weights.real.dtype)
+    flat = weights.reshape(-1, weights.shape[-2] * weights.shape[-1]).view(weights.real.dtype)
     with np.errstate(all="ignore"):
         spent = (flat[:, None] @ flat[..., None]).ravel().astype(float)
     # Only a calibration or channel at the edge of the float range gets here; send nothing there.

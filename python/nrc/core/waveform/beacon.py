@@ -1,59 +1,111 @@
-"""The beacon that opens a frame: two equal training symbols, then a header.
+"""The beacon that opens a frame: two equal training symbols, then a coded header."""
 
-The header holds the frame's number and whether the pilot follows. Its bits flip the sign of
-subcarriers from one symbol to the next, so reading it takes no channel estimate.
-"""
-
-import binascii
-from functools import cache
+import struct
+import zlib
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Array
-from .link import TRAINING_SYMBOLS, Link
+from ..slopes import ramps
+from .codes import ByteCode
+from .link import MIN_DELAY, TRAINING_SYMBOLS, Link
 from .pilots import chirp
-from .sequences import random_bytes, random_qpsk
+from .sequences import random_qpsk
 
-NUMBER_BITS = 31
-_HEADER_BITS = 48
+NUMBER_SPAN = 2**31
+_UNHEARD = 511
+_FINGERPRINTS = 128
+_IMAGE_STEP = 1 / 1024
+_BEAMS = 8
+_LOUDEST_CELL = 3  # times the mean: a tone on one subcarrier must not outvote the others
+_FIELDS = struct.Struct(">IHbb")  # number and sounding; delay and fingerprint; the image
 
 
-def beacon_symbols(link: Link, number: int, sounding: bool) -> Array:
+class Advice(NamedTuple):
+    """What the base station measured on one user's signature."""
+
+    delay: int | None = None  # samples late; None if it was not heard
+    image: complex = 0j  # the IQ imbalance of the user's transmitter
+
+
+class Header(NamedTuple):
+    number: int
+    sounding: bool  # whether the pilot follows
+    advice: Advice  # for the user that `ranging.advised_user` names
+    same_link: bool = True  # whether the sender's Link seems to be the reader's
+
+
+def training(link: Link) -> Array:
+    return random_qpsk("beacon", len(link.subcarriers))
+
+
+def beacon_symbols(link: Link, header: Header) -> Array:
     """Return (symbol, F), before it is spread over the antennas."""
-    word = (number % 2**NUMBER_BITS * 2 + sounding).to_bytes(4, "big")
-    bits = np.unpackbits(np.frombuffer(word + _checksum(word), np.uint8))
-    count = len(link.subcarriers)
-    cells = np.resize(bits, (link.beacon_symbols - TRAINING_SYMBOLS) * count)
-    signs = np.ones((link.beacon_symbols, count), np.float32)
-    signs[TRAINING_SYMBOLS:] -= 2 * (cells ^ _whitening(len(cells))).reshape(-1, count)
-    return np.cumprod(signs, axis=0) * random_qpsk("beacon", count)
+    delay, image = header.advice
+    steps = (min(max(round(part / _IMAGE_STEP), -127), 127) for part in (image.real, image.imag))
+    message = _FIELDS.pack(
+        header.number % NUMBER_SPAN * 2 + header.sounding,
+        (_UNHEARD if delay is None else delay - MIN_DELAY) * _FINGERPRINTS + _fingerprint(link),
+        *steps,
+    )
+    symbols = np.empty((link.beacon_symbols, len(link.subcarriers)), np.complex64)
+    symbols[:TRAINING_SYMBOLS] = training(link)
+    symbols[TRAINING_SYMBOLS:] = _code(link).encode(message)
+    return symbols
 
 
-def beacon_frame(link: Link, number: int, sounding: bool) -> Array:
-    """Return (symbol, F, N): the beacon on a broad beam, at unit total power."""
-    return beacon_symbols(link, number, sounding)[..., None] * _broad_beam(link.antennas)
+def beacon_frame(link: Link, header: Header) -> Array:
+    """Return (symbol, F, N): the beacon on its beam, at unit total power."""
+    return beacon_symbols(link, header)[..., None] * _beam(link)
 
 
-def read_header(received: Array) -> tuple[int, bool] | None:
-    """Return the number and sounding flag of a beacon, (symbol, F); None if its checksum fails."""
-    flips = (received[TRAINING_SYMBOLS:] * received[TRAINING_SYMBOLS - 1 : -1].conj()).real.ravel()
-    flips = np.where(_whitening(len(flips)), -flips, flips)
-    votes = np.bincount(np.arange(len(flips)) % _HEADER_BITS, flips)
-    header = np.packbits(votes < 0).tobytes()
-    if header[4:] != _checksum(header[:4]):
+def opens(frame: Array) -> bool:
+    """Whether a frame that is to be sent, (symbol, F, N), begins as a beacon does."""
+    return len(frame) > TRAINING_SYMBOLS and np.array_equal(frame[0], frame[1])
+
+
+def read_header(link: Link, received: Array) -> Header | None:
+    """Read a beacon, (symbol, F), that is on frequency. Return None if its CRC fails."""
+    channel = (received[0] + received[1]) * training(link).conj()
+    cells = received[TRAINING_SYMBOLS:] * channel.conj()
+    sizes = np.abs(cells)
+    cells /= np.maximum(sizes, _LOUDEST_CELL * sizes.mean() + 1e-30)
+    message = _code(link).decode(cells)
+    if message is None:
         return None
-    number, sounding = divmod(int.from_bytes(header[:4], "big"), 2)
-    return number, bool(sounding)
+    word, half_word, real, imag = _FIELDS.unpack(message)
+    delay, fingerprint = divmod(half_word, _FINGERPRINTS)
+    advice = Advice(
+        None if delay == _UNHEARD else delay + MIN_DELAY, complex(real, imag) * _IMAGE_STEP
+    )
+    return Header(word // 2, bool(word % 2), advice, fingerprint == _fingerprint(link))
 
 
-@cache
-def _broad_beam(antennas: int) -> Array:
-    return (chirp(np.arange(antennas)) / np.sqrt(antennas)).astype(np.complex64)
+def beam_spread(link: Link) -> int:
+    """The number of samples over which the beam spreads the beacon."""
+    return max(min(_BEAMS, link.antennas, link.cp_len // 4), 1)
 
 
-def _checksum(word: bytes) -> bytes:
-    return binascii.crc_hqx(word, 0xFFFF).to_bytes(2, "big")
+@lru_cache(maxsize=8)
+def _beam(link: Link) -> Array:
+    """Return (F, N). Antennas send with cyclic delays, so no direction is a null over the band."""
+    antennas, spread = np.arange(link.antennas), beam_spread(link)
+    delays = antennas % spread - (spread - 1) / 2
+    turns = ramps(link.subcarriers, -2 * np.pi * delays / link.fft_len)
+    return (turns * chirp(antennas) / np.sqrt(link.antennas)).astype(np.complex64)
 
 
-def _whitening(count: int) -> Array:
-    return random_bytes("header", count) & 1
+@lru_cache(maxsize=8)
+def _code(link: Link) -> ByteCode:
+    symbols = link.beacon_symbols - TRAINING_SYMBOLS
+    return ByteCode("header", _FIELDS.size, symbols, len(link.subcarriers))
+
+
+@lru_cache(maxsize=8)
+def _fingerprint(link: Link) -> int:
+    """A few bits that depends on all that the two ends must agree on."""
+    layout = (link.antennas, link.users, link.data_symbols, link.uplink_start, link.frame_len)
+    described = repr((*layout, link.modulation, link.echo_order, link.locked))
+    return zlib.crc32(described.encode()) % _FINGERPRINTS

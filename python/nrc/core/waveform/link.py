@@ -16,7 +16,14 @@ from ..checks import Array
 from . import qam
 
 TRAINING_SYMBOLS = 2
-_HEADER_CELLS = 192  # four copies of the header's 48 bits
+PAD = 64  # zeros before a burst, while the amplifier settles, and after it, to flush the filters
+MIN_DELAY, MAX_DELAY = -160, 192  # samples by which a user may be late, and still be found
+_HEADER_CELLS = 192
+_REPORT_CELLS = 96
+
+
+class _Automatic(float):
+    """An `echo_gain` that nobody gave: 1 on symbols, and each user's own choice on radios."""
 
 
 def centred_carriers(count: int) -> list[int]:
@@ -38,7 +45,8 @@ class Link:
         modulation: "qpsk", "16qam" or "64qam".
         sounding_period: frames from one sounding to the next; 0 sounds only on request.
         echo_order: "reverse" cancels a user's frequency offset; "forward" is the paper's.
-        echo_gain: the fixed amplitude gain with which users echo the pilot.
+        echo_gain: a fixed amplitude gain with which users echo the pilot. By default, or as None,
+            it is 1 on symbols, and on radios each user sends its echo as strong as its pilots.
         locked: users share the base station's clock, and so get no downlink pilot symbol.
         guard: seconds of silence at each turn between downlink and uplink.
         echo_gap: the least seconds from the pilot's end to the users' answer.
@@ -57,7 +65,7 @@ class Link:
     modulation: str = "qpsk"
     sounding_period: int = 50
     echo_order: str = "reverse"
-    echo_gain: float = 1.0
+    echo_gain: float = _Automatic(1)
     locked: bool = False
     guard: float = 100e-6
     echo_gap: float = 3e-3
@@ -77,8 +85,12 @@ class Link:
                 ("estimate_age", 1, 100),
             ]
         }
-        for name in ("samp_rate", "center_freq", "echo_gain"):
+        for name in ("samp_rate", "center_freq"):
             clean[name] = checks.positive(name, getattr(self, name))
+        automatic = self.echo_gain is None or self.sets_echo_level
+        clean["echo_gain"] = (
+            _Automatic(1) if automatic else checks.positive("echo_gain", self.echo_gain)
+        )
         for name, high in [("guard", 1), ("echo_gap", 1), ("backoff_db", 60)]:
             clean[name] = checks.number(name, getattr(self, name), 0, high)
         checks.choice("modulation", self.modulation, qam.BITS)
@@ -111,6 +123,11 @@ class Link:
     def antennas(self) -> int:
         return len(self.array)
 
+    @property
+    def sets_echo_level(self) -> bool:
+        """Whether users on radios choose their echo's gain, since none was given."""
+        return isinstance(self.echo_gain, _Automatic)
+
     @cached_property
     def subcarriers(self) -> Array:
         """`occupied_carriers` as a rising array."""
@@ -126,7 +143,7 @@ class Link:
         """Items in a frame of all users' data: the length for Stream to Tagged Stream."""
         return self.data_symbols * len(self.subcarriers) * self.users
 
-    @property
+    @cached_property
     def beacon_symbols(self) -> int:
         return TRAINING_SYMBOLS + math.ceil(_HEADER_CELLS / len(self.subcarriers))
 
@@ -146,7 +163,12 @@ class Link:
         """One blank symbol, the users' pilots, and in a sounding frame the echo."""
         return 1 + self.users + sounding * self.antennas
 
-    @property
+    @cached_property
+    def report_symbols(self) -> int:
+        """Behind its uplink on a radio, each user reports its echo's gain and its offsets."""
+        return math.ceil(_REPORT_CELLS / len(self.subcarriers))
+
+    @cached_property
     def symbol_len(self) -> int:
         """Samples in a symbol with its prefix."""
         return self.fft_len + self.cp_len
@@ -160,10 +182,20 @@ class Link:
         )
 
     @cached_property
+    def blank_start(self) -> int:
+        """Samples from the start of a frame to the blank symbol, behind the ranging slot."""
+        return self.uplink_start + self.symbol_len + MAX_DELAY
+
+    @cached_property
+    def pilots_middle(self) -> float:
+        """Samples from the start of a frame to the middle of the users' pilots."""
+        return self.blank_start + (1 + self.users / 2) * self.symbol_len
+
+    @cached_property
     def frame_len(self) -> int:
         """Samples from one frame to the next."""
-        uplink = self.uplink_symbols(True) * self.symbol_len
-        return self.uplink_start + uplink + self._samples(self.guard)
+        uplink = (self.uplink_symbols(True) + self.report_symbols) * self.symbol_len
+        return self.blank_start + uplink + self._samples(self.guard)
 
     def check_calibration(self, calibration: Calibration) -> None:
         """Raise ValueError unless `calibration` was made for this array, band and users."""
@@ -186,6 +218,15 @@ class Link:
                 )
         calibration.factors(self.subcarriers[:1])
         calibration.factors(self.subcarriers[-1:])
+
+    def adopt(self, calibration: Calibration) -> Calibration:
+        """Return `calibration`, moved to this link's grid if it was made on another."""
+        checks.instance("calibration", calibration, Calibration)
+        spacing = self.samp_rate / self.fft_len
+        if abs((calibration.subcarrier_spacing or spacing) - spacing) > spacing * 1e-4:
+            calibration = calibration.on_grid(self.subcarriers, spacing)
+        self.check_calibration(calibration)
+        return calibration
 
     def _samples(self, seconds: float) -> int:
         return round(seconds * self.samp_rate)

@@ -11,6 +11,8 @@ from ..linalg import power
 from .link import Link
 
 PEAK_LIMIT = 0.99
+_FULL_SCALE = 0.999
+_FINE_STEPS = 64
 
 
 def _amplitude(link: Link, ports: int) -> float:
@@ -18,8 +20,8 @@ def _amplitude(link: Link, ports: int) -> float:
     return 10 ** (-link.backoff_db / 20) * (ports / len(link.subcarriers)) ** 0.5
 
 
-def modulate(link: Link, *frames: Array) -> Array:
-    """Return the frames, one after another, as a single burst."""
+def modulate(link: Link, *frames: Array, pad: int = 0) -> Array:
+    """Return the frames, one after another, as a single burst between `pad` zeros."""
     symbols, ports = sum(map(len, frames)), frames[0].shape[2]
     grid = np.zeros((ports, symbols, link.fft_len), np.complex64)
     start = 0
@@ -30,19 +32,32 @@ def modulate(link: Link, *frames: Array) -> Array:
     bodies = scipy.fft.ifft(grid, norm="forward", overwrite_x=True)
     parts = bodies.view(np.float32)
     parts *= np.float32(_amplitude(link, ports))
-    prefixes = bodies[..., link.fft_len - link.cp_len :]
-    return np.concatenate([prefixes, bodies], axis=2).reshape(ports, -1)
+
+    end = pad + symbols * link.symbol_len
+    burst = np.empty((ports, end + pad), np.complex64)
+    burst[:, :pad] = burst[:, end:] = 0
+    slots = burst[:, pad:end].reshape(ports, symbols, link.symbol_len)
+    slots[..., : link.cp_len] = bodies[..., link.fft_len - link.cp_len :]
+    slots[..., link.cp_len :] = bodies
+    return burst
 
 
-def demodulate(link: Link, samples: Array) -> Array:
-    """Undo `modulate`. The window opens mid-prefix, so a burst may be half a prefix off."""
-    ports, early = len(samples), link.cp_len // 2
-    start = link.cp_len - early
+def demodulate(link: Link, samples: Array, slip: float = 0.0) -> Array:
+    """Undo `modulate`. The window opens mid-prefix, so a burst may be half a prefix off.
+
+    `slip` is the fraction of a sample by which the samples were taken late.
+    """
+    ports, start = len(samples), link.cp_len - link.cp_len // 2
     bodies = samples.reshape(ports, -1, link.symbol_len)[..., start : start + link.fft_len]
-    spectrum = scipy.fft.fft(bodies, norm="forward")[..., link.subcarriers]
-    turns = np.exp(2j * np.pi * link.subcarriers * early / link.fft_len)
-    spectrum *= (turns / _amplitude(link, ports)).astype(np.complex64)
+    spectrum = scipy.fft.fft(bodies).take(link.subcarriers, axis=2, mode="wrap")
+    spectrum *= _window_correction(link, ports, slip)
     return spectrum.transpose(1, 2, 0)
+
+
+@lru_cache(maxsize=32)
+def _window_correction(link: Link, ports: int, slip: float) -> Array:
+    turns = np.exp(2j * np.pi * link.subcarriers * (link.cp_len // 2 - slip) / link.fft_len)
+    return (turns / (_amplitude(link, ports) * link.fft_len)).astype(np.complex64)
 
 
 def limit_peaks(samples: Array) -> int:
@@ -61,15 +76,26 @@ def limit_peaks(samples: Array) -> int:
 
 def count_clipped(samples: Array) -> int:
     """Count the I and Q values at a converter's full scale."""
-    return int(np.count_nonzero(np.abs(samples.view(np.float32)) >= 0.999))
+    return int(np.count_nonzero(np.abs(samples.view(np.float32)) >= _FULL_SCALE))
 
 
 def shift_frequency(samples: Array, cycles: float, start: int = 0) -> Array:
     """Shift up by `cycles` a sample, with zero phase `start` samples before the first."""
     if not cycles:
         return samples
-    times = start + np.arange(samples.shape[-1])
-    return samples * np.exp(2j * np.pi * cycles * times).astype(np.complex64)
+    return samples * phasors(2 * np.pi * cycles, start, samples.shape[-1])
+
+
+def phasors(radians: Array | float, start: float, count: int) -> Array:
+    """Return exp(j radians t) for `count` times t from `start`, on a new last axis.
+
+    It is built as the product of a coarse and a fine series, to spare most of the exponentials.
+    """
+    rate = 1j * np.asarray(radians)[..., None]
+    coarse = np.exp(rate * (start + np.arange(0, count, _FINE_STEPS))).astype(np.complex64)
+    fine = np.exp(rate * np.arange(_FINE_STEPS)).astype(np.complex64)
+    series = coarse[..., None] * fine[..., None, :]
+    return series.reshape(*rate.shape[:-1], -1)[..., :count]
 
 
 @lru_cache(maxsize=8)

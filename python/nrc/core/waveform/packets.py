@@ -32,24 +32,19 @@ def downlink_pilot(link: Link, user: int) -> Array:
 
 
 def encode(link: Link, user: int, sequence: int, payload: bytes) -> Array:
-    """Return a user's payload symbols, (symbol, F), behind its pilot if it runs free."""
+    """Return a user's data symbols, (symbol, F)."""
     body = _HEAD.pack(sequence % SEQUENCE_SPAN, len(payload)) + payload.ljust(capacity(link), b"\0")
     # The user's number seeds the CRC, so that nobody accepts a neighbour's packet.
     packet = body + zlib.crc32(body, user).to_bytes(_CRC_BYTES, "big")
     octets = np.frombuffer(packet + b"\0", np.uint8) ^ random_bytes(f"data {user}", len(packet) + 1)
-    bits = np.unpackbits(octets, count=_bits(link)).reshape(-1, qam.BITS[link.modulation])
-    numbers = bits[:, 0]
-    for column in bits.T[1:]:
-        numbers = numbers * 2 + column
-    symbols = qam.constellation(link.modulation).take(numbers).reshape(link.data_symbols, -1)
-    return symbols if link.locked else np.vstack([downlink_pilot(link, user), symbols])
+    cells = link.data_symbols * len(link.subcarriers)
+    return qam.from_bytes(octets, link.modulation)[:cells].reshape(link.data_symbols, -1)
 
 
 def decode(link: Link, user: int, symbols: Array) -> tuple[int, bytes] | None:
     """Return the sequence number and payload of equalised data; None if the CRC fails."""
-    numbers = qam.decide(symbols, link.modulation).astype(np.uint8).reshape(-1, 1)
     size = _bits(link) // 8
-    octets = np.packbits(np.unpackbits(numbers, axis=1)[:, -qam.BITS[link.modulation] :])[:size]
+    octets = qam.to_bytes(symbols, link.modulation)[:size]
     packet = (octets ^ random_bytes(f"data {user}", size)).tobytes()
     body = packet[:-_CRC_BYTES]
     if zlib.crc32(body, user).to_bytes(_CRC_BYTES, "big") != packet[-_CRC_BYTES:]:

@@ -1,7 +1,7 @@
 """Pilots and echoes as frames of shape (symbol, subcarrier, port), and what they tell."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy.special import fdtri
@@ -9,6 +9,7 @@ from scipy.special import fdtri
 from ..calibration.sounding import Sounding
 from ..checks import Array
 from ..linalg import TINY, power
+from .levels import mean_power
 from .link import Link
 
 CHANNEL_ESTIMATORS = ("lmmse", "ls")
@@ -22,6 +23,12 @@ def unitary_pilot(size: int) -> Array:
     return np.fft.fft(np.eye(size), norm="ortho")
 
 
+@lru_cache(maxsize=8)
+def band_chirp(link: Link) -> Array:
+    """What every pilot symbol holds on the link's subcarriers, (F,)."""
+    return chirp(link.subcarriers)
+
+
 def chirp(positions: Array) -> Array:
     """Unit-modulus values with a flat transform, so that equal subcarriers make no peak."""
     offsets = positions - positions.min()
@@ -30,17 +37,28 @@ def chirp(positions: Array) -> Array:
 
 def pilot_frame(link: Link) -> Array:
     """The base station's pilot, (N, F, N), at unit total power on each subcarrier."""
-    return unitary_pilot(link.antennas).T[:, None] * chirp(link.subcarriers)[:, None]
+    return unitary_pilot(link.antennas).T[:, None] * band_chirp(link)[:, None]
 
 
 def uplink_frame(link: Link, users: list[int], heard_pilot: Array | None) -> Array:
     """What `users` send: a blank, their pilots at unit power, and the echo of any pilot."""
-    pilots = unitary_pilot(link.users)[users].T * np.sqrt(link.users)
-    pilots = pilots[:, None] * chirp(link.subcarriers)[:, None]
-    parts = [np.zeros_like(pilots[:1]), pilots]
-    if heard_pilot is not None:
-        parts.append(link.echo_gain * _in_echo_order(link, heard_pilot.conj()))
-    return np.concatenate(parts)
+    head = _blank_and_pilots(link, tuple(users))
+    if heard_pilot is None:
+        return head.copy()
+    return np.concatenate([head, link.echo_gain * in_echo_order(link, heard_pilot.conj())])
+
+
+def answer_frame(link: Link, users: list[int], control: Array) -> Array:
+    """What `users` send on hearing `control`: the beacon, and perhaps the pilot."""
+    pilot = control[link.beacon_symbols :]
+    return uplink_frame(link, users, pilot if len(pilot) else None)
+
+
+@lru_cache(maxsize=16)
+def _blank_and_pilots(link: Link, users: tuple[int, ...]) -> Array:
+    pilots = unitary_pilot(link.users)[list(users)].T * np.sqrt(link.users)
+    pilots = pilots[:, None] * band_chirp(link)[:, None]
+    return np.concatenate([np.zeros_like(pilots[:1]), pilots])
 
 
 @dataclass
@@ -68,20 +86,20 @@ class UplinkEstimate:
 
 def read_uplink(link: Link, frame: Array) -> UplinkEstimate:
     """Estimate the channel from a received uplink frame. Its blank symbol gives the noise."""
-    despread = unitary_pilot(link.users).conj().T / np.sqrt(link.users)
-    pilots = frame[1 : 1 + link.users].transpose(1, 2, 0)
-    channel = pilots @ despread.astype(frame.dtype)
-    channel *= chirp(link.subcarriers).conj().astype(frame.dtype)[:, None, None]
-    noise = float(power(frame[0]).mean(dtype=float)) / link.users
-    return UplinkEstimate(channel, noise, power(channel).mean(axis=(0, 1), dtype=float))
+    users = link.users
+    despread = (unitary_pilot(users).conj().T / np.sqrt(users)).astype(frame.dtype)
+    channel = (frame[1 : 1 + users].reshape(users, -1).T @ despread).reshape(*frame.shape[1:], -1)
+    channel *= band_chirp(link).conj().astype(frame.dtype)[:, None, None]
+    powers = power(channel).reshape(-1, users).T.copy().mean(axis=1, dtype=float)
+    return UplinkEstimate(channel, mean_power(frame[0]) / users, powers)
 
 
 def read_sounding(link: Link, frame: Array, uplink: Array, gain: float = 1.0) -> Sounding:
     """Make a sounding from a received uplink frame that ends in an echo."""
-    echo = _in_echo_order(link, frame[1 + link.users :]).transpose(1, 2, 0)
-    echo = echo * chirp(link.subcarriers).astype(frame.dtype)[:, None, None]
+    echo = in_echo_order(link, frame[1 + link.users :]).transpose(1, 2, 0)
+    echo = echo * band_chirp(link).astype(frame.dtype)[:, None, None]
     return Sounding(uplink, echo, unitary_pilot(link.antennas), link.subcarriers, gain)
 
 
-def _in_echo_order(link: Link, symbols: Array) -> Array:
+def in_echo_order(link: Link, symbols: Array) -> Array:
     return symbols[::-1] if link.echo_order == "reverse" else symbols

@@ -20,17 +20,35 @@ def constellation(modulation: str) -> Array:
 
 def decide(symbols: Array, modulation: str) -> Array:
     """Return the number of the nearest point."""
-    gray, unit = _axis(modulation)
-    side = len(gray)
-    real, imag = (
-        gray[np.clip(part / (2 * unit) + side / 2, 0, side - 1).astype(np.intp)]
-        for part in (symbols.real, symbols.imag)
-    )
-    return real * side + imag
+    gray, _ = _axis(modulation)
+    labels = gray[_levels(symbols, modulation).astype(np.intp) + len(gray) // 2]
+    return labels[..., 0::2] * len(gray) + labels[..., 1::2]
 
 
 def nearest(symbols: Array, modulation: str) -> Array:
-    return constellation(modulation)[decide(symbols, modulation)]
+    """Return the nearest point itself."""
+    levels = _levels(symbols, modulation)
+    levels += 0.5
+    levels *= 2 * _axis(modulation)[1]
+    return levels.view(np.complex64)
+
+
+def from_bytes(octets: Array, modulation: str) -> Array:
+    """Return the points that carry `octets`, first bit first."""
+    bits = BITS[modulation]
+    if 8 % bits == 0:
+        return _points_of_bytes(modulation).take(octets, axis=0).ravel()
+    return _from_bits(np.unpackbits(octets, count=len(octets) * 8 // bits * bits), modulation)
+
+
+def to_bytes(symbols: Array, modulation: str) -> Array:
+    """Decide, and undo `from_bytes`."""
+    levels = _levels(symbols, modulation).ravel()
+    if modulation == "qpsk":
+        return np.packbits(levels >= 0)
+    gray, _ = _axis(modulation)
+    bits = np.unpackbits(gray.astype(np.uint8)[:, None], axis=1)[:, -BITS[modulation] // 2 :]
+    return np.packbits(bits.take(levels.astype(np.intp) + len(gray) // 2, axis=0))
 
 
 def remove_gain(symbols: Array, modulation: str) -> Array:
@@ -41,6 +59,26 @@ def remove_gain(symbols: Array, modulation: str) -> Array:
     points = nearest(scaled, modulation)
     gain = (scaled * points.conj()).real.sum(axis=axes) / power(points).sum(axis=axes)
     return (scaled / np.maximum(gain, 0.5)).astype(symbols.dtype)
+
+
+def _levels(symbols: Array, modulation: str) -> Array:
+    """Return the nearest level of I and of Q, interleaved, counted from the first above zero."""
+    gray, unit = _axis(modulation)
+    levels = np.ascontiguousarray(symbols, np.complex64).view(np.float32) * (0.5 / unit)
+    np.floor(levels, out=levels)
+    # Unlike clip, these two also bring NaN onto the constellation.
+    np.fmax(levels, -len(gray) // 2, out=levels)
+    return np.fmin(levels, len(gray) // 2 - 1, out=levels)
+
+
+def _from_bits(bits: Array, modulation: str) -> Array:
+    weights = 2 ** np.arange(BITS[modulation], dtype=np.uint8)[::-1]
+    return constellation(modulation).take(bits.reshape(-1, len(weights)) @ weights)
+
+
+@cache
+def _points_of_bytes(modulation: str) -> Array:
+    return _from_bits(np.unpackbits(np.arange(256, dtype=np.uint8)), modulation).reshape(256, -1)
 
 
 @cache

@@ -14,5 +14,6 @@ def random_bytes(name: str, count: int) -> Array:
     return np.frombuffer(hashlib.shake_128(f"gr-nrc {name}".encode()).digest(count), np.uint8)
 
 
+@lru_cache(maxsize=1024)
 def random_qpsk(name: str, count: int) -> Array:
     return qam.constellation("qpsk")[random_bytes(name, count) % 4]

@@ -1,0 +1,117 @@
+"""Fitting in a process of its own. On a thread it would hold Python's lock against the frames."""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from typing import IO, Any
+
+import numpy as np
+
+from ...core import blas
+from ...core.archive import PathLike
+from ...core.calibration.tracking import Tracker
+from ...core.stations.fitting import Fitter, Job, Outcome
+
+_PROGRAM = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    f"from {__name__} import serve; serve()"
+)
+_NICENESS = 19
+_BACKLOG = 3  # soundings that may be unfinished
+
+
+def fitter_for(tracker: Tracker, save_path: PathLike, background: bool) -> Fitter:
+    return (BackgroundFitter if background else Fitter)(tracker, save_path)
+
+
+class BackgroundFitter(Fitter):
+    """A thread hands each job to the process, and waits there for its outcome."""
+
+    def __enter__(self) -> None:
+        self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
+        self._results: queue.SimpleQueue[Outcome | Exception] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._relay, name="nrc calibration", daemon=True)
+        self._thread.start()
+
+    def __exit__(self, *_: object) -> None:
+        self._jobs.put(None)
+        self._thread.join()
+        with contextlib.suppress(OSError):  # the run is over, and its last calibration stands
+            self._outcomes = self.take()
+        self.unfinished = 0
+
+    def submit(self, job: Job) -> bool:
+        if self.unfinished >= _BACKLOG:
+            return False
+        self.unfinished += 1
+        self._jobs.put(job)
+        return True
+
+    def take(self) -> list[Outcome]:
+        outcomes = super().take()
+        while self.unfinished and not self._results.empty():
+            self.unfinished -= 1
+            result = self._results.get()
+            if isinstance(result, Exception):
+                raise result
+            outcomes.append(result)
+        return outcomes
+
+    def _relay(self) -> None:
+        try:
+            # Not multiprocessing: that would run the user's flowgraph script again in the child.
+            # In a session of its own, the child is spared Ctrl-C, and ends when its input does.
+            child = subprocess.Popen(
+                [sys.executable, "-c", _PROGRAM],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                start_new_session=True,
+            )
+        except OSError as error:
+            self._results.put(error)
+            return
+        assert child.stdin
+        assert child.stdout
+        try:
+            _write(child.stdin, sys.path)
+            _write(child.stdin, Fitter(self.tracker, self.save_path))
+            while job := self._jobs.get():
+                _write(child.stdin, job)
+                self._results.put(pickle.load(child.stdout))
+        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+            died = "the calibration process died; check memory, or turn background off"
+            self._results.put(OSError(died))
+        except Exception as error:
+            self._results.put(error)
+        finally:
+            child.kill()
+            child.communicate()
+
+
+def serve() -> None:
+    """The child's side."""
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    with (
+        contextlib.suppress(EOFError, BrokenPipeError),
+        blas.one_thread(),
+        np.errstate(all="ignore"),
+    ):
+        if hasattr(os, "nice"):
+            os.nice(_NICENESS)
+        fitter = pickle.load(sys.stdin.buffer)
+        while True:
+            job = pickle.load(sys.stdin.buffer)
+            try:
+                result = fitter.fit(job)
+            except Exception as error:
+                result = error
+            _write(answers, result)
+
+
+def _write(pipe: IO[bytes], value: Any) -> None:
+    pickle.dump(value, pipe, pickle.HIGHEST_PROTOCOL)
+    pipe.flush()

@@ -1,0 +1,84 @@
+"""What the base station knows of each user, from signatures and reports."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..checks import Array
+from ..linalg import TINY, to_db
+from ..radio import images
+from ..waveform import ranging, reports
+from ..waveform.beacon import Advice
+from ..waveform.link import MIN_DELAY, Link
+from ..waveform.pilots import UplinkEstimate
+
+_PATIENCE = 4  # polls that a user may miss before it counts as gone
+_EAGER_POLLS, _POLLS_AN_IMAGE = 4, 8  # a transmitter's image is measured at first, then seldom
+
+
+@dataclass
+class _User:
+    delay: float | None = None  # of its last signature, if that was heard
+    missed: int = _PATIENCE
+    polls: int = 0
+    report: reports.Report | None = None
+    snr_db: float | None = None
+    image: images.Images = field(default_factory=lambda: images.Images(1))
+
+
+class Roster:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._users = [_User() for _ in range(link.users)]
+
+    @property
+    def present(self) -> Array:
+        """The users whose signature has been heard lately. Any other pilot is only leakage."""
+        return np.array([user.missed < _PATIENCE for user in self._users])
+
+    @property
+    def all_reported(self) -> bool:
+        return all(user.report for user in self._users if user.missed < _PATIENCE)
+
+    @property
+    def echo_gains(self) -> Array:
+        return np.array([user.report.echo_gain if user.report else 1 for user in self._users])
+
+    def advice(self, frame: int) -> Advice:
+        user = self._users[ranging.advised_user(self._link, frame)]
+        return Advice(
+            None if user.delay is None else round(user.delay), complex(user.image.ratios[0])
+        )
+
+    def take_signature(self, frame: int, slot: Array) -> None:
+        """Take the ranging slot, (N, time), that answers the beacon of `frame`."""
+        link, user = self._link, self._users[ranging.polled_user(self._link, frame)]
+        user.delay = ranging.find_delay(link, slot)
+        user.missed = user.missed + 1 if user.delay is None else 0
+        if user.delay is None or user.report is None:
+            return
+        user.polls += 1
+        if user.polls <= _EAGER_POLLS or user.polls % _POLLS_AN_IMAGE == 0:
+            samples = slot[:, round(user.delay) - MIN_DELAY :][:, : link.symbol_len]
+            user.image.update(*images.measure_signature(link, samples, user.report.offset), 0)
+
+    def take_reports(self, symbols: Array, uplink: UplinkEstimate) -> None:
+        """Take the report symbols, (symbol, F, N), behind that uplink."""
+        for number, report in reports.decode(self._link, symbols, uplink).items():
+            self._users[number].report = report
+        noise = uplink.noise * self._link.users + TINY  # on one antenna, subcarrier and symbol
+        for user, heard, level in zip(self._users, uplink.heard, uplink.powers, strict=True):
+            user.snr_db = to_db((level - uplink.noise) / noise) if heard else None
+
+    def measurements(self) -> dict[str, list[float | None]]:
+        """Each user's SNR, round-trip delay in samples and frequency offset in Hz."""
+        found: dict[str, list[float | None]] = {"snr_db": [], "delay": [], "frequency_offset": []}
+        for user, present in zip(self._users, self.present, strict=True):
+            report = user.report if present else None
+            early = report.head_start if report else 0
+            found["snr_db"].append(user.snr_db if present else None)
+            found["delay"].append(None if user.delay is None else user.delay + early)
+            found["frequency_offset"].append(
+                report.offset * self._link.samp_rate if report else None
+            )
+        return found
