@@ -48,7 +48,7 @@ class Radio:
     grid: Fraction = Fraction(0)  # how far after its index each sample is taken, below 1
     streaming: bool = True
     tag_next: bool = True
-    busy_until: float = 0
+    busy_until: float = -math.inf
     bursts: deque[tuple[float, Array]] = field(default_factory=deque)  # still to be sent
     arrivals: list[tuple[int, Array]] = field(default_factory=list)  # still to be received
 
