@@ -23,8 +23,8 @@ START = 30_000  # by when every user's radio runs
 def make(flaws=None, shape=(1, 1), users=1, locked=False, **options):
     """Air with nothing in it but what is asked for: one path, and no noise, drift or offset."""
     link = nrc.Link(nrc.AntennaArray.rectangular(*shape), users, locked=locked)
-    plain = dict(hardware=IDEAL, taps=1, snr_db=200, path_gain_db=-15, max_offset=0, drift=0)
-    plain.update(bits=24, seed=0, channel=None, line_of_sight_db=None)
+    plain = {"hardware": IDEAL, "taps": 1, "snr_db": 200, "path_gain_db": -15, "max_offset": 0}
+    plain |= {"drift": 0, "bits": 24, "seed": 0, "channel": None}
     if isinstance(flaws, dict):
         flaws = nrc.Impairments(**flaws)
     return Air(link, impairments=flaws, **plain | options)
@@ -126,13 +126,16 @@ def test_filters_delay_each_way(user, delay):
 
 
 @pytest.mark.parametrize("sender", [None, 0])
-def test_sample_clocks_slip_within_a_burst(sender):
-    air = direct(max_offset=20e3, seed=2)
-    skew, burst = air.radios[0].skew, np.concatenate([pulse(), np.zeros(19_800), pulse()])
-    heard = carry(air, burst, sender)
-    slip = centre(heard[20_000:]) - centre(heard[:200])
-    assert abs(skew) > 1e-6
-    assert slip == pytest.approx(20_000 * skew * (1 if sender is None else -1), rel=0.01)
+@pytest.mark.parametrize("max_offset", [2e3, 2e5])
+def test_a_users_sample_clock_is_as_far_off_as_its_carrier(sender, max_offset):
+    air = direct(max_offset=max_offset, seed=2)
+    offset = air.radios[0].offset * RATE  # in Hz of the user's own clock
+    ratio = 1 + offset / 3.5e9
+    hertz = 7e5 / ratio - offset if sender is None else (7e5 + offset) * ratio
+    heard = carry(air, tone(7e5, 60_000), sender)
+    rest = (heard / tone(hertz, 60_000))[1000:-1000] / LEVEL
+    assert abs(hertz - 7e5) > 0.1 * max_offset
+    assert_allclose(rest, rest.mean(), atol=2e-3)
 
 
 def test_a_burst_starts_slowly_and_loses_its_tail():

@@ -131,7 +131,7 @@ class Air:
         self.now += samples
         spread = self._drift * math.sqrt(samples / self.samp_rate)
         for radio in self.radios.values():
-            radio.phases += spread * self._chance.standard_normal(radio.phases.shape)
+            radio.phases += self._chance.normal(0, spread, radio.phases.shape)
         for fault in [f for f in self._faults if f.kind in SUDDEN and f.start < self.now]:
             self._faults.remove(fault)
             fault.strike(self.radios, self._chance)
@@ -190,8 +190,9 @@ class Air:
                 ports,
                 start,
                 epoch=Fraction(int(layout.integers(10**11)), 10**8),
-                rate=Fraction(self.samp_rate),
+                tick=1 / Fraction(flaws.master_clock or link.samp_rate),
                 ticks=ticks,
+                samp_rate=self.samp_rate,
                 offset=cycles,
                 skew=offset / link.center_freq,
                 center_freq=link.center_freq,

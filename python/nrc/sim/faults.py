@@ -1,7 +1,6 @@
 """Faults that are planned for a radio, and what the sudden ones do to it."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
@@ -42,4 +41,4 @@ class Fault:
         elif self.kind == "phase_flip":
             radio.phases[1, rng.integers(radio.ports)] += np.pi
         elif self.kind == "time_step":
-            radio.epoch += Fraction(self.end - self.start) / radio.rate
+            radio.epoch += radio.tick * round((self.end - self.start) * radio.ticks)

@@ -13,6 +13,7 @@ from .hardware import FrontEnds, Hardware, bandwidth
 from .paths import Paths
 from .radio import Radio
 from .signals import delay_ramp, fft_size, tone
+from .slip import Slip
 
 _LEAST_REACH = 64  # samples round a burst, for the tails of fractional delays
 _USUAL_SPREAD = 16  # samples of that which chains and paths may take up
@@ -53,22 +54,21 @@ class Medium:
         spectra = scipy.fft.fft(burst, size)
         spectra *= responses.antenna_tx
         coupling = self._front_ends.coupling_tx * base.chain_gains()[0] / math.sqrt(base.ports)
-        for user, radio in enumerate(users):
-            arrival = radio.own_time(leaves + middle) + radio.filter_delay - float(radio.grid)
-            first = math.floor(arrival - middle) - self.reach
-            chain = responses.user_rx[user] * delay_ramp(arrival - middle - first, size)
-            samples = np.zeros(size, np.complex64)
-            for gains, weights in self._paths.during(user, leaves - self.reach, size):
-                by_path = (gains @ coupling).astype(np.complex64) @ spectra
-                by_path *= responses.delays
-                spectrum = by_path.sum(axis=0) * chain
-                term = scipy.fft.ifft(spectrum)
-                if radio.skew:
-                    slope = scipy.fft.ifft(spectrum * responses.slope, overwrite_x=True)
-                    term += slope * _slips(-radio.skew, first - arrival, size)
-                samples += term if weights is None else term * weights
-            mixed_at = first + float(radio.grid) - radio.filter_delay
-            samples *= tone(-radio.offset, mixed_at, size)
+        arrivals = np.array([radio.own_time(leaves + middle) + _lag(radio) for radio in users])
+        firsts = np.floor(arrivals - middle).astype(int) - self.reach
+        chains = np.array([delay_ramp(delay, size) for delay in arrivals - middle - firsts])
+        chains *= responses.user_rx
+        slip = Slip([-radio.skew for radio in users], firsts - arrivals, size)
+
+        heard = np.zeros((len(users), size), np.complex64)
+        for gains, weights in self._paths.during(range(len(users)), leaves - self.reach, size):
+            mixing = (gains @ coupling).astype(np.complex64).reshape(-1, base.ports)
+            by_path = (mixing @ spectra).reshape(len(users), -1, size)
+            by_path *= responses.delays
+            term = slip.after_ifft(by_path.sum(axis=1) * chains, responses.slope)
+            heard += term if weights is None else term * weights
+        for radio, first, samples in zip(users, firsts.tolist(), heard, strict=True):
+            samples *= tone(-radio.offset, first - _lag(radio), size)
             samples *= np.complex64(radio.chain_gains()[1][0])
             radio.arrivals.append((first, samples[None]))
 
@@ -77,22 +77,21 @@ class Medium:
         count = burst.shape[1]
         size, middle = fft_size(count + self._padding), count / 2
         responses, leaves = self._on_bins(size), index + radio.filter_delay
-        arrival = radio.air_time(leaves + middle) + base.filter_delay - float(base.grid)
+        arrival = radio.air_time(leaves + middle) + _lag(base)
         first = math.floor(arrival - middle) - self.reach
         chain = responses.user_tx[user] * delay_ramp(arrival - middle - first, size)
         scale = radio.chain_gains()[0] / math.sqrt(self._link.users)
         coupling = scale * base.chain_gains()[1][:, None] * self._front_ends.coupling_rx
-        samples = burst[0] * tone(radio.offset, leaves, count)
+        samples = burst * tone(radio.offset, leaves, count)
+        slip = Slip([radio.skew], [-middle], count)
+
         spectra = np.zeros((base.ports, size), np.complex64)
-        for gains, weights in self._paths.during(user, radio.air_time(leaves), count):
+        paths = self._paths.during(range(user, user + 1), radio.air_time(leaves), count)
+        for gains, weights in paths:
             term = samples if weights is None else samples * weights
-            spectrum = scipy.fft.fft(term, size)
-            if radio.skew:
-                slipped = term * _slips(radio.skew, -middle, count)
-                spectrum += scipy.fft.fft(slipped, size) * responses.slope
-            spectra += (coupling @ gains.T).astype(np.complex64) @ (
-                responses.delays * (spectrum * chain)
-            )
+            spectrum = slip.before_fft(term, responses.slope)
+            mixing = (coupling @ gains[0].T).astype(np.complex64)
+            spectra += mixing @ (responses.delays * (spectrum * chain))
         spectra *= responses.antenna_rx
         base.arrivals.append((first, scipy.fft.ifft(spectra, overwrite_x=True)))
 
@@ -113,9 +112,6 @@ class Medium:
         return responses
 
 
-def _slips(skew: float, start: float, count: int) -> Array:
-    """Return how far two sample clocks have slipped, from `start` samples after they agreed.
-
-    They differ by parts in a million, so a slip times the signal's slope stands for resampling.
-    """
-    return (np.arange(count, dtype=np.float32) + np.float32(start)) * np.float32(skew)
+def _lag(radio: Radio) -> float:
+    """Return how much later in a radio's stream a signal stands than it reached the antenna."""
+    return radio.filter_delay - radio.grid

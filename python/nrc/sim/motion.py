@@ -64,18 +64,19 @@ class Journey:
 
     def __init__(self, shifts: Array) -> None:
         # Each leg has a start, the distances then, and the Doppler shifts in cycles a sample.
-        self._legs = [(0.0, np.zeros(len(shifts)), shifts)]
+        self._legs = [(0.0, np.zeros((len(shifts), 1)), shifts)]
 
     def change(self, now: float, start: float, shifts: Array) -> None:
         """Go on at new `shifts` from `start`, and forget the way before `now`."""
-        distances = np.array([self.distances(user, np.array(start)) for user in range(len(shifts))])
+        distances = self.distances(np.array([start]))
         past = [leg for leg in self._legs if leg[0] <= now]
         coming = [leg for leg in self._legs if now < leg[0] < start]
         self._legs = [*past[-1:], *coming, (start, distances, shifts)]
 
-    def distances(self, user: int, times: Array) -> Array:
+    def distances(self, times: Array) -> Array:
+        """Return (K, time)."""
         (start, distances, shifts), *later = self._legs
-        gone = distances[user] + shifts[user] * (times - start)
+        gone = distances + np.outer(shifts, times - start)
         for start, distances, shifts in later:
-            gone = np.where(times < start, gone, distances[user] + shifts[user] * (times - start))
+            gone = np.where(times < start, gone, distances + np.outer(shifts, times - start))
         return gone

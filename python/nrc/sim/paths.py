@@ -45,40 +45,46 @@ class Paths:
         directions = sight_lines(rng, link.array, link.users)
         self._direct = math.sqrt(rice) * phases * steering(link.array, directions)
         self._direct_cosines = np.cos(np.pi * rng.random(link.users))
+        self._first = np.abs(self.delays).argmin()  # the path that the line of sight joins
+        self._still = scattered.gains.transpose(2, 0, 1).copy()
+        self._still[:, self._first] += self._direct
+        self._still *= self._amplitudes[:, None, None]
 
-    def gains(self, user: int, distances: Array) -> Array:
-        """Return a user's gains, (distance, path, N), at `distances` along its way."""
-        scattered = self._scattered
-        if not distances.any():
-            gains = np.tile(scattered.gains[..., user], (len(distances), 1, 1))
-        else:
-            if self._waves is None:
-                self._waves = Waves(self._rng, self._link, scattered.gains, scattered.powers)
-            gains = self._waves.along(user, distances)
-        turns = np.exp(2j * np.pi * self._direct_cosines[user] * distances)
-        gains[:, np.abs(self.delays).argmin()] += np.outer(turns, self._direct[user])
-        return gains * self._amplitudes[user]
+    def during(
+        self, users: range, start: float, count: int
+    ) -> Iterator[tuple[Array, Array | None]]:
+        """Yield the terms of the users' gains over `count` samples from the air's time `start`.
 
-    def during(self, user: int, start: float, count: int) -> Iterator[tuple[Array, Array | None]]:
-        """Yield the terms of the user's gains over `count` samples from the air's time `start`.
-
-        Each is gains, (path, N), and their weight in each sample; None stands for ones. This is
-        Chebyshev's series in the distance gone, and a walker's burst needs three or four terms.
+        Each is gains, (user, path, N), and their weights, (user, time); None stands for ones.
+        This is Chebyshev's series in the distance gone. A walker's burst needs four terms or so.
         """
-        first, last = self.journey.distances(user, np.array([start, start + count - 1]))
-        if first == last:
-            yield self.gains(user, np.array([first]))[0], None
+        first, last = self.journey.distances(np.array([start, start + count - 1]))[users].T
+        if not last.any():
+            yield self._still[users], None
             return
-        middle, reach = (first + last) / 2, (last - first) / 2
-        terms = _terms_needed(2 * np.pi * reach)
-        nodes = np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
-        series = scipy.fft.dct(self.gains(user, middle + reach * nodes), axis=0) / terms
+        middle, reach = (first + last)[:, None] / 2, (last - first)[:, None] / 2
+        terms = _terms_needed(2 * np.pi * reach.max())
+        nodes = middle + reach * np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
+        at_nodes = [self._gains(user, places) for user, places in zip(users, nodes, strict=True)]
+        series = scipy.fft.dct(np.stack(at_nodes, axis=1), axis=0) / terms
         yield series[0] / 2, None
-        places = (self.journey.distances(user, start + np.arange(count)) - middle) / reach
-        before, weights = np.ones(count), places
+        distances = self.journey.distances(start + np.arange(count))[users]
+        places = (distances - middle) / np.where(reach > 0, reach, np.inf)
+        before, weights = np.ones_like(places), places
         for gains in series[1:]:
             yield gains, weights.astype(np.float32)
             before, weights = weights, 2 * places * weights - before
+
+    def _gains(self, user: int, distances: Array) -> Array:
+        """Return a user's gains, (distance, path, N), at `distances` along its way."""
+        if self._waves is None:
+            self._waves = Waves(
+                self._rng, self._link, self._scattered.gains, self._scattered.powers
+            )
+        gains = self._waves.along(user, distances)
+        turns = np.exp(2j * np.pi * self._direct_cosines[user] * distances)
+        gains[:, self._first] += np.outer(turns, self._direct[user])
+        return gains * self._amplitudes[user]
 
 
 def _terms_needed(angle: float) -> int:

@@ -32,8 +32,9 @@ class Radio:
     ports: int
     start: float  # the air's time at this radio's sample 0
     epoch: Fraction  # its own clock then, in seconds
-    rate: Fraction  # samples in a second of that clock
-    ticks: int  # of its master clock in a sample
+    tick: Fraction  # the period of its master clock, in seconds
+    ticks: int  # in a sample
+    samp_rate: float
     offset: float  # its oscillator's error, in cycles a sample
     skew: float  # the relative error of its sample clock
     center_freq: float
@@ -45,12 +46,17 @@ class Radio:
     phases: Array  # (2, port): what drift and jumps have added to transmit and receive chains
     gains: Array  # (port,): the amplitudes to which the receive chains have stepped
     index: int = 0  # of the next sample to be received
-    grid: Fraction = Fraction(0)  # how far after its index each sample is taken, below 1
+    late_ticks: int = 0  # by which a restart has moved the samples off their first grid
     streaming: bool = True
     tag_next: bool = True
     busy_until: float = -math.inf
     bursts: deque[tuple[float, Array]] = field(default_factory=deque)  # still to be sent
     arrivals: list[tuple[int, Array]] = field(default_factory=list)  # still to be received
+
+    @property
+    def grid(self) -> float:
+        """How long after its index each sample is taken, in samples."""
+        return self.late_ticks / self.ticks
 
     def air_time(self, index: float) -> float:
         return self.start + index / (1 + self.skew)
@@ -60,7 +66,7 @@ class Radio:
 
     def index_at(self, time: Fraction) -> float:
         """Return the tick nearest to a time on this radio's clock, in samples."""
-        return round((time - self.epoch) * self.rate * self.ticks) / self.ticks
+        return round((time - self.epoch) / self.tick) / self.ticks
 
     def chain_gains(self) -> tuple[Array, Array]:
         """Return what drift and faults have made of the transmit and receive chains' gains."""
@@ -78,22 +84,19 @@ class Radio:
     ) -> Piece:
         """Return the samples up to `end`, in noise of that amplitude, without those in `fades`."""
         first = self.index
-        samples = np.zeros((self.ports, end - first), np.complex64)
+        samples = white_noise(rng, self.ports, end - first, noise)
         for start, arrival in self.arrivals:
+            for fade_start, fade_end in fades:
+                arrival[:, max(fade_start - start, 0) : max(fade_end - start, 0)] = 0
             low, high = max(start, first), min(start + arrival.shape[1], end)
             if low < high:
                 samples[:, low - first : high - first] += arrival[:, low - start : high - start]
-        for start, stop in fades:
-            samples[:, max(start - first, 0) : max(stop - first, 0)] = 0
         self.interference.add_to(first, samples)
         self.receivers.mix(first, samples)
-        parts = white_noise(rng, *samples.shape).view(np.float32)
-        parts *= np.float32(noise)
-        samples += parts.view(np.complex64)
         self._convert(samples)
 
-        time = self.epoch + (first + self.grid) / self.rate
-        piece = Piece(samples, self.tag_next, time, self.center_freq, float(self.rate))
+        time = self.epoch + self.tick * (first * self.ticks + self.late_ticks)
+        piece = Piece(samples, self.tag_next, time, self.center_freq, self.samp_rate)
         self.streaming, self.tag_next = True, False
         self._move_on(end)
         return piece
@@ -102,12 +105,11 @@ class Radio:
         """Lose the samples up to `end`. The stream starts again on any tick of the clock."""
         self._move_on(end)
         if self.streaming and self.ticks > 1:
-            grid = (self.grid + Fraction(int(rng.integers(1, self.ticks)), self.ticks)) % 1
+            before = self.grid
+            self.late_ticks = (self.late_ticks + int(rng.integers(1, self.ticks))) % self.ticks
             self.arrivals = [
-                (start, _delayed(arrival, float(self.grid - grid)))
-                for start, arrival in self.arrivals
+                (start, _delayed(arrival, before - self.grid)) for start, arrival in self.arrivals
             ]
-            self.grid = grid
         self.streaming, self.tag_next = False, True
 
     def _move_on(self, end: int) -> None:
@@ -119,7 +121,7 @@ class Radio:
     def _convert(self, samples: Array) -> None:
         """Clip and quantise I and Q in place."""
         parts = samples.view(np.float32)
-        if parts.max(initial=0) > 1 or parts.min(initial=0) < -1:  # quicker than to clip
+        if np.abs(parts).max(initial=0) > 1:  # far quicker than to clip
             np.clip(parts, -1, 1, out=parts)
         parts *= np.float32(self.levels)
         np.rint(parts, out=parts)

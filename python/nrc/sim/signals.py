@@ -1,7 +1,7 @@
 """Tones, delays and noise in single precision, made fast enough for every sample on the air."""
 
 import math
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,19 +42,21 @@ def fft_size(least: int) -> int:
     return next(step * eighth for step in _FFT_LADDER if step * eighth >= least)
 
 
-def white_noise(rng: np.random.Generator, ports: int, count: int) -> Array:
-    """Return complex Gaussian noise of unit power, (ports, count).
+def white_noise(rng: np.random.Generator, ports: int, count: int, amplitude: float = 1) -> Array:
+    """Return complex Gaussian noise, (ports, count), of that root mean square.
 
     Each sample is drawn by itself from 65,536 points that have that distribution, which takes
     a fraction of the time of two normal deviates.
     """
-    words = rng.bit_generator.random_raw(-(-ports * count // 4))
+    words = rng.bit_generator.random_raw((ports * count + 3) // 4)
     choices = words.view(np.uint16)[: ports * count]
-    return _noise_points().take(choices, mode="wrap").reshape(ports, count)
+    # No choice is out of range, and to wrap is quicker than to check.
+    return _noise_points(amplitude).take(choices, mode="wrap").reshape(ports, count)
 
 
-@cache
-def _noise_points() -> Array:
+@lru_cache(maxsize=4)
+def _noise_points(amplitude: float) -> Array:
     places = np.arange(_NOISE_POINTS)
     powers = -np.log((places + 0.5) / _NOISE_POINTS)  # the exponential distribution's quantiles
-    return (np.sqrt(powers) * np.exp(2j * np.pi * _GOLDEN_TURN * places)).astype(np.complex64)
+    points = np.sqrt(powers) * np.exp(2j * np.pi * _GOLDEN_TURN * places)
+    return (amplitude * points).astype(np.complex64)
