@@ -59,3 +59,15 @@ def test_each_symbol_meets_the_channel_of_its_time_in_the_frame():
 def test_bad_motion_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         nrc.ChannelModel(LINK, **options)
+
+
+def test_a_measured_channel_is_where_users_set_out_and_its_delays_last():
+    link = nrc.Link(nrc.AntennaArray.rectangular(4, 8))
+    capture = nrc.ChannelModel(link, taps=1).uplink(0)
+    still = nrc.ChannelModel(link, channels=capture)
+    model = nrc.ChannelModel(link, channels=capture, doppler=10)
+    assert_allclose(model.uplink_at(0), still.uplink(0), atol=0.1)
+    later = np.array([model.uplink_at(seconds) for seconds in range(1, 30)])
+    assert np.mean(np.abs(later) ** 2) == pytest.approx(1, rel=0.15)
+    assert abs(np.mean(later * capture.conj())) < 0.1
+    assert abs(np.mean(later[:, 10] * later[:, 40].conj())) > 0.7
