@@ -17,19 +17,26 @@ from gnuradio import gr
 
 from ..core import blas
 from ..studies.workers import process_pool
-from . import functions, streams
+from . import functions, pace, precoder, stations
 from .timing import Timing
 
 BENCHMARKS: dict[str, Callable[[int], Timing]] = {
     "iterative": partial(functions.estimator, "iterative"),
     "joint": partial(functions.estimator, "joint"),
-    "precoder": streams.precoder_block,
+    "precoder": precoder.precoder_block,
     "precoding-matrix": functions.weights,
-    "base-station": partial(streams.station, 8),
-    "base-station-long": partial(streams.station, 80),
+    "base-station": partial(stations.long_frames, 8),
+    "base-station-long": partial(stations.long_frames, 80),
     "iterative-wide": partial(functions.more_subcarriers, "iterative"),
     "joint-wide": partial(functions.more_subcarriers, "joint"),
     "large-array": functions.large_array,
+    "base-station-default": partial(stations.default_link, None),
+    "user": partial(stations.default_link, 0),
+    "base-station-paced": partial(pace.answering, None),
+    "user-paced": partial(pace.answering, 0),
+    "user-searching": pace.searching,
+    "base-station-large": stations.large_array,
+    "virtual-radio": stations.virtual_radio,
 }
 
 

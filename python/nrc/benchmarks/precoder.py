@@ -1,6 +1,5 @@
-"""Benchmarks of blocks in flowgraphs."""
+"""The precoder block beside a stock one."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,20 +11,14 @@ from ..blocks.framework import tags
 from ..blocks.framework.messages import to_pmt
 from ..blocks.framework.runtime import run
 from ..blocks.method.precoder import precoder
-from ..blocks.radio.base_station import base_station
-from ..blocks.simulation.virtual_radio import VirtualRadio
-from ..core.antennas import AntennaArray
 from ..core.calibration.precoding import precoding_matrix
 from ..core.checks import Array
-from ..core.waveform.link import Link
-from ..flowgraphs.radio_link import RadioLink
 from ..sim.hardware import complex_normal
 from .functions import WIDE
 from .timing import Timing, best_times
 
 _SYMBOLS = 14  # in each of the precoder's frames
 _FRAMES = 300
-_SAMP_RATE = 5e6
 _ITEM = gr.sizeof_gr_complex
 
 
@@ -84,38 +77,3 @@ def precoder_block(repeats: int) -> Timing:
         stock_seconds,
         note,
     )
-
-
-def station(periods: int, repeats: int) -> Timing:
-    """The base station hears one recorded sounding period, over and over."""
-    link = Link(AntennaArray.rectangular(2, 4), samp_rate=_SAMP_RATE, data_symbols=100)
-    length = link.sounding_period * link.frame_len
-    live = RadioLink(
-        VirtualRadio(link, duration=2.1 * length / link.samp_rate), [b"\0"] * link.users
-    )
-    taps = [blocks.vector_sink_c() for _ in range(link.antennas)]
-    for port, tap in enumerate(taps):
-        live.connect((live.sources[None], port), tap)
-    run(live)
-    recording = [np.array(tap.data()[length : 2 * length], np.complex64) for tap in taps]
-    del live, taps
-
-    def play() -> tuple[float, int]:
-        top, base, sink = gr.top_block(), base_station(link), blocks.null_sink(_ITEM)
-        for port, samples in enumerate(recording):
-            source, head = _looped(samples, periods * length, {})
-            top.connect(source, *[head] * (port == 0), (base, port))  # one head ends them all
-            top.connect((base, port), (sink, port))
-        for user in range(link.users):
-            top.connect(blocks.null_source(gr.sizeof_char), (base, link.antennas + user))
-        # The clock stops at the last burst. The flowgraph then waits for the last calibration.
-        bursts = []
-        base._transmitter._on_progress = lambda: bursts.append(time.perf_counter())
-        start = time.perf_counter()
-        run(top)
-        return bursts[-1] - start, base.events["calibrated"]
-
-    seconds, count = min(play() for _ in range(repeats))
-    note = f"{periods * length / seconds / 1e6:.1f} MS/s an antenna, with {count} calibrations"
-    work = f"base_station, 8 x 2, {periods * link.sounding_period} frames"
-    return Timing(work, seconds, "real time at 5 MS/s", periods * length / link.samp_rate, note)
