@@ -17,7 +17,7 @@ from ...core.checks import Array
 from ...core.radio.events import Events
 from ...core.waveform.link import Link
 from . import runtime, tags
-from .buffers import Buffers, buffer_len
+from .buffers import Buffers, buffer_len, keep_memory_mapped
 from .messages import to_pmt
 from .tags import Tag
 
@@ -164,6 +164,7 @@ class Block(runtime.KeptAlive, gr.basic_block):
         if self._started:
             self._resume()
         self._started = True
+        keep_memory_mapped()
         # The scheduler has a thread for each block already.
         self._while_running.enter_context(blas.one_thread())
         return True

@@ -1,6 +1,7 @@
 """GNU Radio's buffers as NumPy arrays."""
 
 import ctypes
+import functools
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,6 +13,7 @@ _FRAMES = 6  # in a buffer. More would be quicker on small frames, but a restart
 _BATCH = 2**20  # items, over all ports
 _PAGES = 8192  # items; GNU Radio warns of a buffer that is not whole pages
 _MAX_BUFFER = 2**23
+_LARGEST_KEPT = 30 * 2**20  # bytes; glibc learns from blocks of up to 32 MB
 _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -49,3 +51,12 @@ def buffer_len(frame_len: int, ports: int) -> int:
     """Room for a whole frame in each call, or a batch of small ones. A call gets half a buffer."""
     items = max(2 * frame_len, min(_FRAMES * frame_len, _BATCH // ports))
     return min(items // _PAGES * _PAGES + _PAGES, _MAX_BUFFER)
+
+
+@functools.cache
+def keep_memory_mapped() -> None:
+    """Spare each frame the page faults of its temporary arrays.
+
+    glibc hands freed memory back to the system, unless it has seen a larger block freed before.
+    """
+    np.empty(_LARGEST_KEPT, np.uint8)

@@ -12,9 +12,10 @@ from ..waveform.link import Link
 from . import images
 from .clock import Clock
 from .events import Events
-from .tones import ToneCanceller
+from .tones import ToneCanceller, quiet_span
 
 Result = TypeVar("Result")
+_FRAMES_A_LISTEN = 6
 
 
 class Receiver(Generic[Result]):
@@ -30,6 +31,7 @@ class Receiver(Generic[Result]):
         self._samples = np.zeros((ports, 0), np.complex64)
         self._start = self._stop = 0  # the window
         self._good_from = self._filled_to = 0  # the samples in it since the last gap
+        self._frames_unheard = 0
         self._then: Callable[[], Result | None]
 
     @property
@@ -98,10 +100,18 @@ class Receiver(Generic[Result]):
         """Return the samples without DC, tones and the receiver's images."""
         return images.undo(self.tones.cancel(start, raw), self.images.ratios)
 
+    def _quiet_span(self, sounding: bool, head_start: int = 0) -> range:
+        """Return the samples of this frame to learn from. Tones need every frame, and DC few."""
+        self._frames_unheard += 1
+        if self._frames_unheard < _FRAMES_A_LISTEN and not self.tones.watchful:
+            return range(0)
+        return quiet_span(self.link, sounding, head_start)
+
     def _listen_to_quiet(self, frame_start: int, span: range) -> None:
         start = frame_start + span.start
         if span and (quiet := self._raw(start, frame_start + span.stop)) is not None:
             self.tones.learn(start, quiet)
+            self._frames_unheard = 0
 
 
 def check_clipping(samples: Array, events: Events, frame: int) -> None:

@@ -45,7 +45,12 @@ class ToneCanceller:
         self._amplitudes = np.zeros((_SLOTS, ports), complex)  # zero where there is no tone
         self._then = 0.0  # the index at which the amplitudes hold
         self._slots: list[int] = []  # those in use
-        self._spans = 0
+        self._spans = self._calm = 0
+
+    @property
+    def watchful(self) -> bool:
+        """Whether the next quiet span is needed: there are tones, or something has changed."""
+        return bool(self._slots) or self._calm < _DC_MEMORY
 
     def cancel(self, index: int, samples: Array) -> Array:
         """Return the samples without them. With no quiet span seen yet, their mean is the DC."""
@@ -74,10 +79,12 @@ class ToneCanceller:
         if self._spans % _SEARCH_PERIOD == 0 or noise.mean() > 2 * usual:
             noise = self._search(rest)
         self._spans += 1
+        self._calm += 1
 
         if usual and noise.mean() > _HIT * usual:
             self._rates, self._amplitudes, self._then, self._slots = before
             self.noise = _HIT * usual  # so that noise which stays up is soon believed
+            self._calm = 0
             return
         self.noise = float(noise.mean())
         stepped = power(offset) * quiet.shape[1] > _LOST * noise[:, None]

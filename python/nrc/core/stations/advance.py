@@ -6,7 +6,6 @@ from ..waveform.beacon import Header
 from ..waveform.link import Link
 from .transmitters import Answer
 
-_PATIENCE = 4  # pieces of advice without a delay, after which the user knows that it is not heard
 
 
 class Advance:
@@ -15,6 +14,7 @@ class Advance:
     Attributes:
         head_start: samples by which it sends early before any advice.
         tolerance: samples of timing error that are left alone.
+        unheard: the base station has not heard its signature lately.
     """
 
     def __init__(self, link: Link, user: int, timing_advance: int) -> None:
@@ -25,7 +25,7 @@ class Advance:
         self._delay: int | None = None
         self._advised: int | None = None
         self._image = 0j
-        self._unheard = 0
+        self.unheard = True
 
     @property
     def round_trip(self) -> int | None:
@@ -37,23 +37,15 @@ class Advance:
         """Samples by which the uplink is sent early."""
         return self.head_start + (self._delay or 0)
 
-    @property
-    def unheard(self) -> bool:
-        return self._delay is None or self._unheard >= _PATIENCE
-
     def take(self, header: Header) -> None:
         if ranging.advised_user(self._link, header.number) != self._user:
             return
         delay, self._image = header.advice
-        self._unheard = self._unheard + 1 if delay is None else 0
-        if delay is None:
-            return
-        # One measurement may have been hit by interference, so a change must be advised twice.
-        if self._delay is None or (
-            self._near(delay, self._advised) and not self._near(delay, self._delay)
-        ):
-            self._delay = delay
-        self._advised = delay
+        self.unheard = delay is None
+        if delay is not None:
+            self._advised = delay
+            if self._delay is None or abs(delay - self._delay) > self.tolerance:
+                self._delay = delay
 
     def answer(self, frame: int, offset: float) -> Answer | None:
         """Return None if there is nothing to send in this frame."""
@@ -61,6 +53,3 @@ class Advance:
         if self._delay is None and not polled:
             return None
         return Answer(polled, self._delay, self.head_start, offset, self._image)
-
-    def _near(self, delay: int, other: int | None) -> bool:
-        return other is not None and abs(delay - other) <= self.tolerance

@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..linalg import to_db
-from ..radio import images, tones
+from ..radio import images
 from ..radio.events import Events
 from ..radio.receiver import Receiver, check_clipping
 from ..waveform import equalization
@@ -232,7 +232,7 @@ class DownlinkReceiver(Receiver[Control | Data]):
     def _on_payload(self, start: int, reading: Reading) -> Data | None:
         link, header = self.link, reading.header
         received = self._read(start, self._start - start, header.number)
-        span = tones.quiet_span(link, header.sounding, self.advance.head_start)
+        span = self._quiet_span(header.sounding, self.advance.head_start)
         if span:
             self._await(start + span.start, start + span.stop, partial(self._on_quiet, start, span))
         else:

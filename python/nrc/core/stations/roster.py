@@ -13,14 +13,17 @@ from ..waveform.link import MIN_DELAY, Link
 from ..waveform.pilots import UplinkEstimate
 
 _PATIENCE = 4  # polls that a user may miss before it counts as gone
-_EAGER_POLLS, _POLLS_AN_IMAGE = 4, 8  # a transmitter's image is measured at first, then seldom
+_EAGER_POLLS, _POLLS_A_CHECK = 4, 8
+_SAME_DELAY = 2  # samples
 
 
 @dataclass
 class _User:
-    delay: float | None = None  # of its last signature, if that was heard
+    delay: float | None = None  # as it is advised
+    last_found: float | None = None
+    confirmed: bool = False  # whether its last two signatures agree
     missed: int = _PATIENCE
-    polls: int = 0
+    images_measured: int = 0
     report: reports.Report | None = None
     snr_db: float | None = None
     image: images.Images = field(default_factory=lambda: images.Images(1))
@@ -50,16 +53,25 @@ class Roster:
             None if user.delay is None else round(user.delay), complex(user.image.ratios[0])
         )
 
+    def wants_signature(self, frame: int) -> bool:
+        """A delay that has been confirmed is only checked now and then."""
+        user = self._users[ranging.polled_user(self._link, frame)]
+        settled = user.confirmed and user.images_measured >= _EAGER_POLLS
+        return not settled or frame // self._link.users % _POLLS_A_CHECK == 0
+
     def take_signature(self, frame: int, slot: Array) -> None:
         """Take the ranging slot, (N, time), that answers the beacon of `frame`."""
         link, user = self._link, self._users[ranging.polled_user(self._link, frame)]
-        user.delay = ranging.find_delay(link, slot)
-        user.missed = user.missed + 1 if user.delay is None else 0
-        if user.delay is None or user.report is None:
-            return
-        user.polls += 1
-        if user.polls <= _EAGER_POLLS or user.polls % _POLLS_AN_IMAGE == 0:
-            samples = slot[:, round(user.delay) - MIN_DELAY :][:, : link.symbol_len]
+        found, last = ranging.find_delay(link, slot), user.last_found
+        user.last_found = found
+        user.confirmed = found is not None and last is not None and abs(found - last) < _SAME_DELAY
+        user.missed = user.missed + 1 if found is None else 0
+        # One signature may have been hit by interference, so a change must be seen twice.
+        if user.confirmed or user.delay is None or user.missed >= _PATIENCE:
+            user.delay = found
+        if found is not None and user.confirmed and user.report:
+            user.images_measured += 1
+            samples = slot[:, round(found) - MIN_DELAY :][:, : link.symbol_len]
             user.image.update(*images.measure_signature(link, samples, user.report.offset), 0)
 
     def take_reports(self, symbols: Array, uplink: UplinkEstimate) -> None:

@@ -90,8 +90,10 @@ class UplinkReceiver(Receiver[Turn]):
     def _begin(self, frame_start: int) -> None:
         link, sounding = self.link, self._answered in self._pilots
         self._frame_start = frame_start
-        self._quiet = tones.quiet_span(link, sounding)
-        first = self._quiet.start if self._quiet else link.uplink_start + MIN_DELAY
+        self._quiet = self._quiet_span(sounding)
+        self._ranging = self._answered >= 0 and self.roster.wants_signature(self._answered)
+        first = link.uplink_start + MIN_DELAY if self._ranging else link.blank_start
+        first = self._quiet.start if self._quiet else first
         symbols = link.uplink_symbols(sounding) + link.report_symbols
         last = link.blank_start + symbols * link.symbol_len
         self._await(frame_start + first, frame_start + last, self._on_uplink)
@@ -104,7 +106,8 @@ class UplinkReceiver(Receiver[Turn]):
             self.events.report("frame_skipped", "its time passed in an overflow", frames)
         else:
             self._listen_to_quiet(self._frame_start, self._quiet)
-            self._listen_to_signature()
+            if self._ranging:
+                self._listen_to_signature()
             first = self._frame_start + link.blank_start
             frame, samples = self._read(first)
             reset, self._reset_due = self._reset_due, False
@@ -129,8 +132,7 @@ class UplinkReceiver(Receiver[Turn]):
     def _listen_to_signature(self) -> None:
         link, first = self.link, self.link.uplink_start + MIN_DELAY
         start = self._frame_start + first
-        raw = self._raw(start, start + ranging.slot_len(link))
-        if raw is not None and self._answered >= 0:
+        if (raw := self._raw(start, start + ranging.slot_len(link))) is not None:
             slot = self._clean(start, raw)
             own_burst = tones.downlink_gone(link, self._answered in self._pilots) - first
             slot[:, : min(max(own_burst, 0), -MIN_DELAY)] = 0
