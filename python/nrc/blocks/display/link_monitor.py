@@ -12,6 +12,7 @@ from ...core.waveform.link import Link
 from ..framework.base import checked_link
 from ..framework.frames import Frame, FrameBlock, symbols_of
 from ..framework.messages import to_pmt
+from .alignment import StepWatch
 
 _REPORT = pmt.intern("report")
 
@@ -22,12 +23,14 @@ class link_monitor(FrameBlock):
     Inputs: received and sent data, each (symbol, subcarrier, user). Detection sees only the first.
     Output: the received symbols, each user's scaled by a real gain found blindly.
     Message `report`: `summary` for each frame alone, with its `frame` number.
+    Status `out_of_step`: the received input is `items` behind the sent one.
     """
 
     def __init__(self, link: Link) -> None:
         layout = symbols_of(checked_link(link), link.users)
         super().__init__(link, [layout, layout], frame_len=link.data_len)
         self._totals = np.zeros((5, link.users))
+        self._step_watch = StepWatch(link.modulation)
         self.message_port_register_out(_REPORT)
 
     def summary(self) -> dict[str, Any]:
@@ -45,9 +48,12 @@ class link_monitor(FrameBlock):
         scaled = qam.remove_gain(received.data, modulation)
         wrong = qam.decide(scaled, modulation) != qam.decide(sent.data, modulation)
         symbols = np.full(self.link.users, wrong[..., 0].size)
+        sinr_db = metrics.sinr_to_db(metrics.user_sinr(received.data, sent.data))
+        if slip := self._step_watch.add(received.data, sent.data, sinr_db):
+            self._report("out_of_step", slip.cause, frame=sent.number, items=slip.items)
         totals = np.array(
             [
-                symbols * metrics.sinr_to_db(metrics.user_sinr(received.data, sent.data)),
+                symbols * sinr_db,
                 power(scaled - sent.data).sum(axis=(0, 1), dtype=float),
                 power(sent.data).sum(axis=(0, 1), dtype=float),
                 wrong.sum(axis=(0, 1)),
