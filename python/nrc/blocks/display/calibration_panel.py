@@ -82,7 +82,7 @@ class CalibrationPanel(Panel):
         self._phase.set_levels(*((-180, 180, 90) if reach > 60 else (-reach, reach)))
         _bars(self._phase, phase, 0, GREEN)
 
-        remark = wording.staleness(now, state.reported_at) or "of each receiver"
+        remark = wording.staleness(now, state.pulse) or "of each receiver"
         self._level.begin("Level (dBFS)", span(remark if len(levels) else "no reports", GREY))
         floor = self._level.set_levels(max(extent([levels - 5], -40, 0)[0], -120), 0)[0]
         _bars(
@@ -178,7 +178,7 @@ def _headline(name: str, state: LinkState, now: float) -> str:
 
 def _footer(state: LinkState, now: float, width: int) -> str:
     """Put the warnings beside the users where there is room, and else below them."""
-    notices = [warning_text(notice, now) for notice in state.warnings[:_WARNINGS]]
+    notices = [warning_text(notice, now) for notice in state.pressing(now)[:_WARNINGS]]
     warnings = "<br>".join(notices) or span("No warnings", GREY)
     across = max((width - _NAME_PIXELS - 20) // _USER_PIXELS, 1)
     users = list(enumerate(state.heard))

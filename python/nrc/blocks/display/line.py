@@ -7,18 +7,19 @@ import numpy as np
 
 from ...core.checks import Array
 from . import wording
-from .state import LinkState, Reading
+from .state import LinkState, Notice, Reading
 from .wording import figure
 
 _LISTED = 4  # users, beyond which a line gives the range of their figures
 
 
 class Line:
-    """A view for `Viewer`. Each warning is told once, in the line after it came."""
+    """A view for `Viewer`. A warning is in the line after it came, and explained when it is new."""
 
     def __init__(self, name: str) -> None:
         self._name = name
         self._told = -math.inf
+        self._explained: dict[str, str] = {}  # each title's last detail
 
     def show(self, state: LinkState, now: float, _: None = None) -> str:
         parts = [*_calibration(state, now), *_base_station(state, now)]
@@ -27,18 +28,26 @@ class Line:
             figures = [f"SINR {sinr} dB", wording.bit_rate(rate)]
             if not state.heard:
                 figures += _arrival([user.reading])
-            figures.append(wording.staleness(now, user.time))
+            figures.append("no link" * state.lasting("no_link", number))
+            figures.append(wording.staleness(now, user.pulse))
             parts.append(f"user {number}: {_join(figures)}")
         fresh = [notice for notice in state.warnings if notice.time > self._told]
-        parts += [f"WARNING {wording.title(notice)}: {notice.detail}" for notice in fresh]
+        parts += [self._warning(notice) for notice in fresh]
         self._told = max([self._told, *(notice.time for notice in fresh)])
         text = " | ".join(parts) or "nothing reported yet"
         return f"{self._name}{now:5.0f} s  {text}"
 
+    def _warning(self, notice: Notice) -> str:
+        title = wording.title(notice)
+        if self._explained.get(title) == notice.detail:
+            return f"WARNING {title} ({notice.count} so far)"
+        self._explained[title] = notice.detail
+        return f"WARNING {title}: {notice.detail}"
+
 
 def _calibration(state: LinkState, now: float) -> list[str]:
     if state.calibrated_at is None:
-        return [state.condition(now).words] if state.reported_at is not None else []
+        return [state.condition(now).words] if state.pulse.time is not None else []
     errors = {"verdict": state.verdict_db.latest, "measured": state.measured_db.latest}
     known = [f"{k} {figure(v)} dB" for k, v in errors.items() if figure(v) != wording.UNKNOWN]
     parts = [_join([state.condition(now).words, *known, *wording.left_out(state)])]
@@ -52,7 +61,7 @@ def _base_station(state: LinkState, now: float) -> list[str]:
     parts = []
     if np.isfinite(state.levels_db).any():
         parts.append(f"levels {_span(state.levels_db)} dBFS")
-    parts += [_join(_arrival(state.heard)), wording.staleness(now, state.reported_at)]
+    parts += [_join(_arrival(state.heard)), wording.staleness(now, state.pulse)]
     return [part for part in parts if part]
 
 

@@ -10,7 +10,7 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 
 from ...core.checks import Array
 from . import wording
-from .state import QUIET, LinkState, Notice
+from .state import LinkState, Notice
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = (
@@ -21,11 +21,10 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = (
     "#56B4E9",
     "#D55E00",
 )
-INK, GREY, PALE = "#20252b", "#69727d", "#c3cad2"
+INK, GREY, PALE, FAINT = "#20252b", "#69727d", "#c3cad2", "#e6e9ed"
 _FONT_PIXELS = 12
 _AXIS_WIDTH = 38  # pixels; the same for all, so that stacked plots line up
 _MARK_PIXELS = 70  # between the marks of time
-_GRID_ALPHA = 0.12
 
 Picture = tuple[int, int, float, bytes]  # width and height in pixels, their scale, and RGB32
 
@@ -88,7 +87,7 @@ def span(text: str, colour: str = INK, pixels: int = _FONT_PIXELS, bold: bool = 
 
 def warning_text(notice: Notice, now: float) -> str:
     """Return a warning as HTML, greyed once it is old."""
-    fresh = now - notice.time < QUIET
+    fresh = notice.fresh(now)
     times = f", {notice.count} times" if notice.count > 1 else ""
     return (
         span(wording.title(notice), RED if fresh else GREY, bold=True)
@@ -105,11 +104,9 @@ class Plot:
         self.item.hideButtons()
         self.item.disableAutoRange()
         self.item.getAxis("left").setWidth(_AXIS_WIDTH)
-        self.item.getAxis("left").setGrid(int(255 * _GRID_ALPHA))
-        self.item.getAxis("left").setZValue(-1000)  # the grid goes behind the data
         self.item.getAxis("bottom").setHeight(18)
         for side in ("left", "bottom"):
-            self.item.getAxis(side).setPen(PALE if side == "bottom" else INK)
+            self.item.getAxis(side).setPen(PALE)
             self.item.getAxis(side).setTextPen(GREY)
             self.item.getAxis(side).style["hideOverlappingLabels"] = False  # those at the ends
         # A long heading must not widen the plot, as pyqtgraph's own title would.
@@ -128,7 +125,9 @@ class Plot:
         first, last = np.floor(low / step), np.ceil(high / step)
         ticks = [(n * step, f"{n * step + 0.0:.4g}") for n in np.arange(first, last + 1)]
         self.item.getAxis("left").setTicks([ticks])
-        self.item.setYRange(first * step, last * step, padding=0.1)
+        for level, _ in ticks:  # pyqtgraph's own grid would cost the labels at the ends
+            self.item.addItem(pg.InfiniteLine(level, angle=0, pen=FAINT))
+        self.item.setYRange(first * step, last * step, padding=0.06)
         return first * step, last * step
 
     def set_history(self, seconds: float, width: float) -> None:

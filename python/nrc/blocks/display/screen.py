@@ -69,7 +69,7 @@ class Screen(QtWidgets.QLabel):
 
     def _show(self, picture: Any) -> None:
         if isinstance(picture, OSError):
-            self.setText(str(picture).capitalize())
+            self.setText(str(picture))
         elif picture:
             width, height, scale, pixels = picture
             image = QtGui.QImage(pixels, width, height, QtGui.QImage.Format_RGB32)

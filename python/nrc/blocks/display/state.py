@@ -17,7 +17,12 @@ _OF_A_USER = ("snr_db", "delay", "frequency_offset", "sinr_db", "throughput")
 _WARNINGS = 50  # kinds that are kept
 _POINTS = 500  # in a trace, however fast the messages come
 _POOR_DB = -15  # an error above this leaves too much interference for 16-QAM
-QUIET = 5.0  # seconds, after which a report or a warning no longer speaks of the present
+_QUIET = 5.0  # seconds, after which a report or a warning no longer speaks of the present
+_MISSED = 2.5  # reports that may fail to come, where a slow simulation spaces them wider than that
+_LONGEST_QUIET = 60.0  # seconds
+# Faults that the blocks log in another way, and so do not mark as warnings.
+_LOGGED_ELSEWHERE = ("stalled", "wrong_rate")
+_LASTING = ("no_link", "wrong_rate")  # these hold until the station's next report
 
 Reading = dict[str, float | None]
 
@@ -56,13 +61,36 @@ class Notice:
     event: str
     detail: str
     count: int
+    user: int | None
+    lasting: bool
+
+    def fresh(self, now: float) -> bool:
+        return self.lasting or (self.event not in _LASTING and now - self.time < _QUIET)
+
+
+class Pulse:
+    """When a station last reported. Reports come once in a second of its radio's time."""
+
+    def __init__(self) -> None:
+        self.time: float | None = None
+        self._radio_time, self._patience = 0.0, _QUIET
+
+    def beat(self, time: float, radio_time: float | None) -> None:
+        if radio_time is not None and radio_time > self._radio_time:
+            spacing = (time - (self.time or 0)) / (radio_time - self._radio_time)
+            self._patience = min(max(_MISSED * spacing, _QUIET), _LONGEST_QUIET)
+        self.time, self._radio_time = time, radio_time or 0.0
+
+    def silence(self, now: float) -> float | None:
+        """Return the age of the last report, if the next is overdue."""
+        return None if self.time is None or now - self.time < self._patience else now - self.time
 
 
 class User:
     """What a user says of itself."""
 
     def __init__(self, span: float) -> None:
-        self.time = 0.0
+        self.pulse = Pulse()
         self.reading: Reading = {}
         self.sinr_db, self.throughput = Trace(span), Trace(span)
 
@@ -79,7 +107,7 @@ class LinkState:
         calibration, chains: the latest, or None.
         drift_db, drift_deg: each antenna's change since `drift_since`.
         verdict_db, measured_db: the predicted and the measured error of each calibration.
-        levels_db: of the base station's receive chains.
+        pulse, levels_db: of the base station, and of its receive chains.
         heard: what the base station says of each user. `users` is what each says of itself.
     """
 
@@ -88,12 +116,12 @@ class LinkState:
         self.calibration: Calibration | None = None
         self.chains: Chains | None = None
         self.calibrated_at: float | None = None
-        self.reported_at: float | None = None
+        self.pulse = Pulse()
         self.verdict_db, self.measured_db = Trace(history), Trace(history)
         self.levels_db = np.zeros(0)
         self.heard: list[Reading] = []
         self.users: dict[int, User] = {}
-        self._notices: dict[tuple[str, float | None], Notice] = {}
+        self._notices: dict[tuple[str, int | None], Notice] = {}
         self._announced = False  # whether status messages tell of the calibrations
         self.restart_drift()
 
@@ -122,24 +150,29 @@ class LinkState:
     def take_status(self, time: float, message: Any) -> None:
         if not isinstance(message, dict) or not isinstance(message.get("event"), str):
             raise ValueError("a message on the status port has no event; wire a status port to it")
-        event = message["event"]
-        if event == "report" and message.get("user") is not None:
-            self._take_user_report(time, message)
-        elif event == "report":
-            self._take_base_report(time, message)
+        event, user = message["event"], message.get("user")
+        if user is not None:
+            user = checks.integer("a message's user", user, 0, checks.MAX_USERS - 1)
+        if event == "report":
+            if user is None:
+                self._take_base_report(time, message)
+            else:
+                self._take_user_report(time, user, message)
+            for notice in self._notices.values():
+                notice.lasting &= notice.user != user
         elif event == "calibrated":
             self._announced, self.calibrated_at = True, time
             self.verdict_db.add(time, _number(message.get("predicted_error_db")))
             self.measured_db.add(time, _number(message.get("measured_error_db")))
-        elif message.get("warning", True):
-            count, user = _number(message.get("count")), _number(message.get("user"))
+        elif message.get("warning", True) or event in _LOGGED_ELSEWHERE:
+            count = _number(message.get("count"))
             self.warn(time, event, str(message.get("detail", "")), int(count or 1), user)
 
     def warn(
-        self, time: float, event: str, detail: str, count: int = 1, user: float | None = None
+        self, time: float, event: str, detail: str, count: int = 1, user: int | None = None
     ) -> None:
         self._notices.pop((event, user), None)
-        self._notices[event, user] = Notice(time, event, detail, count)
+        self._notices[event, user] = Notice(time, event, detail, count, user, event in _LASTING)
         if len(self._notices) > _WARNINGS:
             del self._notices[next(iter(self._notices))]
 
@@ -148,15 +181,27 @@ class LinkState:
         """The latest of each kind, newest first."""
         return list(reversed(self._notices.values()))
 
+    def pressing(self, now: float) -> list[Notice]:
+        """Return the warnings, first those that explain a link which is down."""
+        return sorted(self.warnings, key=lambda notice: (not notice.lasting, not notice.fresh(now)))
+
     @property
     def antennas(self) -> int:
         return max(len(self.levels_db), len(self.chains.gain_db) if self.chains else 0)
 
+    def lasting(self, event: str, user: int | None = None) -> bool:
+        """Whether that fault holds now, for a user or else the base station."""
+        notice = self._notices.get((event, user))
+        return notice is not None and notice.lasting
+
     def condition(self, now: float) -> Condition:
         """Answer, in a word or two, whether the array is calibrated."""
-        recent = {notice.event for notice in self.warnings if now - notice.time < QUIET}
         errors = [_number(trace.latest) for trace in (self.verdict_db, self.measured_db)]
-        if "no_link" in recent:
+        if self.lasting("wrong_rate"):
+            return Condition("Stopped", "bad")
+        if self.pulse.silence(now):
+            return Condition("No reports", "unknown")
+        if self.lasting("no_link"):
             return Condition("No link", "bad")
         if self.calibrated_at is None:
             return Condition("Not calibrated", "unknown")
@@ -173,12 +218,11 @@ class LinkState:
             {key: values[user] if user < len(values) else None for key, values in columns.items()}
             for user in range(max(map(len, columns.values())))
         ]
-        self.reported_at = time
+        self.pulse.beat(time, _number(message.get("time")))
 
-    def _take_user_report(self, time: float, message: dict[str, Any]) -> None:
-        number = checks.integer("a report's user", message["user"], 0, checks.MAX_USERS - 1)
+    def _take_user_report(self, time: float, number: int, message: dict[str, Any]) -> None:
         user = self.users.setdefault(number, User(self.history))
-        user.time = time
+        user.pulse.beat(time, _number(message.get("time")))
         user.reading = {key: _number(message.get(key)) for key in _OF_A_USER}
         user.sinr_db.add(time, user.reading["sinr_db"])
         user.throughput.add(time, user.reading["throughput"])

@@ -54,7 +54,7 @@ class UserPanel(Panel):
             (span(self.name, bold=True) if self.name else "")
             + (f"<table>{table}</table>" if users else span(" Waiting for a user's report", GREY))
         )
-        latest = [warning_text(notice, now) for notice in state.warnings[:1]]
+        latest = [warning_text(notice, now) for notice in state.pressing(now)[:1]]
         self._warning.setText(latest[0] if latest else span("No warnings", GREY))
 
         self._sinr.begin("SINR (dB)")
@@ -75,7 +75,7 @@ class UserPanel(Panel):
 
 def _figures(number: int, user: User, colour: str, now: float, large: bool) -> str:
     """Return the cells of one user, greyed if its report is old."""
-    stale = wording.staleness(now, user.time)
+    stale = wording.staleness(now, user.pulse)
     ink, pixels = GREY if stale else INK, 18 if large else 12
     cells = [
         span(f"User {number}", colour, bold=True),

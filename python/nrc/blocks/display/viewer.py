@@ -141,7 +141,7 @@ class Viewer:
                 self._deliver(pickle.load(self._child.stdout))
         except (EOFError, OSError, pickle.UnpicklingError):
             if not self._closing:
-                error = OSError("the display's process ended; run gr_nrc doctor. The link goes on")
+                error = OSError("The display's process ended, but not the link; see gr_nrc doctor")
                 _log.warning("%s", error)
                 self._deliver(error)
         finally:

@@ -3,20 +3,23 @@
 import math
 from collections.abc import Sequence
 
-from .state import QUIET, LinkState, Notice
+from .state import LinkState, Notice, Pulse
 
 UNKNOWN = "-"
 _NAMED = 8  # antennas in a list, beyond which it gives their number
 _TITLES = {
-    "bad_crc": "Bad CRC",
     "bad_length": "Wrong frame length",
     "no_rx_time": "No receive time",
     "not_finite": "Unusable samples",
+    "out_of_step": "Inputs out of step",
+    "restart": "The radio restarted",
     "rx_clipped": "The receiver clips",
+    "stalled": "The virtual radio stalls",
     "tx_clipped": "The transmitter clips",
     "tx_limited": "Bursts are scaled down",
     "unpaired": "Unpaired frame",
     "untagged": "Untagged items",
+    "wrong_rate": "Wrong sample rate",
 }
 
 
@@ -40,13 +43,16 @@ def ago(seconds: float) -> str:
     return f"{seconds / 60:.0f} min ago" if seconds < 7200 else f"{seconds / 3600:.0f} h ago"
 
 
-def staleness(now: float, time: float | None) -> str:
+def staleness(now: float, pulse: Pulse) -> str:
     """Say how old a report is, if it is too old to pass for the present."""
-    return "" if time is None or now - time < QUIET else f"last report {ago(now - time)}"
+    silence = pulse.silence(now)
+    return f"last report {ago(silence)}" if silence else ""
 
 
 def title(notice: Notice) -> str:
-    return _TITLES.get(notice.event, notice.event.replace("_", " ").capitalize())
+    words = _TITLES.get(notice.event, notice.event.replace("_", " ").capitalize())
+    named = notice.user is None or f"user {notice.user}" in notice.detail
+    return words if named else f"{words} at user {notice.user}"
 
 
 def left_out(state: LinkState) -> list[str]:
