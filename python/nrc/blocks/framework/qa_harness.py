@@ -16,7 +16,7 @@ def small_link(**options):
 
 
 def radio_link(**options):
-    return nrc.Link(nrc.AntennaArray.rectangular(2, 4), **{"echo_gain": 2.5} | options)
+    return nrc.Link(nrc.AntennaArray.rectangular(2, 4), **options)
 
 
 def noise(seed, *shape):

@@ -32,6 +32,7 @@ class uplink_receiver(FrameKeeper):
         receiver = self._uplinks
         for turn in receiver.receive(streams):
             uplink = turn.uplink
+            assert turn.header.advice
             assert uplink.present is not None
             assert uplink.echo_gains is not None
             note = notes.BaseNote(

@@ -7,7 +7,6 @@ from ..waveform.link import Link
 from .transmitters import Answer
 
 
-
 class Advance:
     """A user sends only its signature until it is told its delay. So it never jams the others.
 
@@ -38,7 +37,7 @@ class Advance:
         return self.head_start + (self._delay or 0)
 
     def take(self, header: Header) -> None:
-        if ranging.advised_user(self._link, header.number) != self._user:
+        if not header.advice or ranging.advised_user(self._link, header.number) != self._user:
             return
         delay, self._image = header.advice
         self.unheard = delay is None

@@ -9,7 +9,7 @@ from ..checks import Array
 from ..linalg import TINY
 from ..waveform import beacon, ofdm
 from ..waveform.levels import mean_power
-from ..waveform.link import Link
+from ..waveform.link import TRAINING_SYMBOLS, Link
 
 
 @dataclass
@@ -19,7 +19,7 @@ class Reading:
     offset: float  # how far the downlink is above the user's frequency, in cycles a sample
     snr: float
     symbols: Array  # (symbol, F) as received
-    sent: Array  # and as they were sent
+    sent: Array  # and as they were sent, as far as that is known
 
 
 def demodulate(link: Link, samples: Array, offset: float, slip: float = 0.0, at: int = 0) -> Array:
@@ -33,13 +33,18 @@ def refine_offset(link: Link, samples: Array, offset: float) -> float:
     return offset + float(np.angle(np.vdot(*received))) / (2 * np.pi * link.symbol_len)
 
 
-def read_beacon(link: Link, samples: Array, offset: float, slip: float) -> Reading | None:
+def read_beacon(
+    link: Link, samples: Array, offset: float, slip: float, expected: int | None = None
+) -> Reading | None:
     """Return None unless `samples`, (1, time), hold a beacon at about that offset."""
     received = demodulate(link, samples, offset, slip)
-    header = beacon.read_header(link, received)
+    header = beacon.read_header(link, received, expected)
     if header is None:
         return None
     sent = beacon.beacon_symbols(link, header)
+    symbols = received
+    if header.advice is None:  # of an unreadable header, only the training symbols are known
+        sent, received = sent[:TRAINING_SYMBOLS], received[:TRAINING_SYMBOLS]
     channel = received * sent.conj()
     mean = channel.sum(axis=0) / len(channel)
     noise = mean_power(channel - mean) * len(channel) / (len(channel) - 1) + TINY
@@ -48,7 +53,7 @@ def read_beacon(link: Link, samples: Array, offset: float, slip: float) -> Readi
         turn = float(np.angle(channel @ mean.conj()) @ times / (times @ times))
         offset += turn / (2 * np.pi * link.symbol_len)
     snr = max(mean_power(channel) / noise - 1, TINY)
-    return Reading(header, _mean_delay(link, mean), offset, snr, received, sent)
+    return Reading(header, _mean_delay(link, mean), offset, snr, symbols, sent)
 
 
 def _mean_delay(link: Link, channel: Array) -> float:

@@ -172,7 +172,9 @@ class DownlinkReceiver(Receiver[Control | Data]):
             return
         if (raw := self._raw(start, self._stop)) is not None:
             samples = self._clean(start, raw)
-            if reading := read_beacon(link, samples, self._offset, self.clock.slip):
+            assert self.frame
+            expected = self.frame[0] + round((start - self.frame[1]) / link.frame_len)
+            if reading := read_beacon(link, samples, self._offset, self.clock.slip, expected):
                 self._accept(start, reading, samples)
                 return
         self.events.report("missed_beacon", "no beacon where one was due")
@@ -187,14 +189,17 @@ class DownlinkReceiver(Receiver[Control | Data]):
         link, header = self.link, reading.header
         if self._beacons < _FRAMES_A_LOOK or self._beacons % _FRAMES_A_LOOK == 0:
             self._level = mean_power(samples)
-            self._measure_image(reading, samples)
+            if header.advice:
+                self._measure_image(reading, samples)
         start = self._steadied(looked_at + min(max(reading.delay, -self._slack), self._slack))
         steady = self._beacons and abs(reading.offset - self._offset) * link.fft_len < _RETUNED
         self._averaged = min(self._averaged + 1, _AVERAGED) if steady else 1
         self._offset += (reading.offset - self._offset) / self._averaged
         self._snr += (reading.snr - self._snr) / self._averaged
         self._beacons += 1
-        self._following, self._misses, self._same_link = True, 0, header.same_link
+        self._following, self._misses = True, 0
+        if header.advice:
+            self._same_link = header.same_link
         self.frame, self._next_beacon = (header.number, start), start
         self.advance.take(header)
         stop = start + link.control_symbols(header.sounding) * link.symbol_len

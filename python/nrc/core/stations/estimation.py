@@ -142,7 +142,8 @@ class Estimator:
         calibration = self.calibration
         if calibration is None or self._calibration_era != self._era:
             return np.zeros(self.link.users, bool)
-        covered = np.ones(self.link.users, bool)
+        # Locked users have no pilot by which to find their own response, so it must be known.
+        covered = np.full(self.link.users, calibration.users is not None or not self.link.locked)
         if calibration.silent_users:
             covered[calibration.silent_users] = False
         return covered

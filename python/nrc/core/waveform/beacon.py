@@ -20,6 +20,7 @@ _FINGERPRINTS = 128
 _IMAGE_STEP = 1 / 1024
 _BEAMS = 8
 _LOUDEST_CELL = 3  # times the mean: a tone on one subcarrier must not outvote the others
+_BEYOND_CHANCE = 3.5  # standard deviations; noise passes once in 100,000 tries
 _FIELDS = struct.Struct(">IHbb")  # number and sounding; delay and fingerprint; the image
 
 
@@ -33,7 +34,7 @@ class Advice(NamedTuple):
 class Header(NamedTuple):
     number: int
     sounding: bool  # whether the pilot follows
-    advice: Advice  # for the user that `ranging.advised_user` names
+    advice: Advice | None  # for the user that `ranging.advised_user` names; None if unreadable
     same_link: bool = True  # whether the sender's Link seems to be the reader's
 
 
@@ -43,10 +44,10 @@ def training(link: Link) -> Array:
 
 def beacon_symbols(link: Link, header: Header) -> Array:
     """Return (symbol, F), before it is spread over the antennas."""
-    delay, image = header.advice
+    delay, image = header.advice or Advice()
     steps = (min(max(round(part / _IMAGE_STEP), -127), 127) for part in (image.real, image.imag))
     message = _FIELDS.pack(
-        header.number % NUMBER_SPAN * 2 + header.sounding,
+        _first_word(header.number, header.sounding),
         (_UNHEARD if delay is None else delay - MIN_DELAY) * _FINGERPRINTS + _fingerprint(link),
         *steps,
     )
@@ -66,21 +67,36 @@ def opens(frame: Array) -> bool:
     return len(frame) > TRAINING_SYMBOLS and np.array_equal(frame[0], frame[1])
 
 
-def read_header(link: Link, received: Array) -> Header | None:
-    """Read a beacon, (symbol, F), that is on frequency. Return None if its CRC fails."""
+def read_header(link: Link, received: Array, expected: int | None = None) -> Header | None:
+    """Read a beacon, (symbol, F), that is on frequency. Return None if there is none.
+
+    One whose CRC fails still counts if it shows the `expected` number, which takes far less SNR.
+    """
     channel = (received[0] + received[1]) * training(link).conj()
     cells = received[TRAINING_SYMBOLS:] * channel.conj()
     sizes = np.abs(cells)
     cells /= np.maximum(sizes, _LOUDEST_CELL * sizes.mean() + 1e-30)
     message = _code(link).decode(cells)
     if message is None:
-        return None
+        return None if expected is None else _recognise(link, cells, expected)
     word, half_word, real, imag = _FIELDS.unpack(message)
     delay, fingerprint = divmod(half_word, _FINGERPRINTS)
     advice = Advice(
         None if delay == _UNHEARD else delay + MIN_DELAY, complex(real, imag) * _IMAGE_STEP
     )
     return Header(word // 2, bool(word % 2), advice, fingerprint == _fingerprint(link))
+
+
+def _recognise(link: Link, cells: Array, number: int) -> Header | None:
+    plain, sounding = (
+        _code(link).match(cells, _first_word(number, flag).to_bytes(4, "big"))
+        for flag in (False, True)
+    )
+    return Header(number, sounding > plain, None) if max(plain, sounding) > _BEYOND_CHANCE else None
+
+
+def _first_word(number: int, sounding: bool) -> int:
+    return number % NUMBER_SPAN * 2 + sounding
 
 
 def beam_spread(link: Link) -> int:
@@ -105,7 +121,7 @@ def _code(link: Link) -> ByteCode:
 
 @lru_cache(maxsize=8)
 def _fingerprint(link: Link) -> int:
-    """A few bits that depends on all that the two ends must agree on."""
+    """A few bits that depend on all that the two ends must agree on."""
     layout = (link.antennas, link.users, link.data_symbols, link.uplink_start, link.frame_len)
     described = repr((*layout, link.modulation, link.echo_order, link.locked))
     return zlib.crc32(described.encode()) % _FINGERPRINTS

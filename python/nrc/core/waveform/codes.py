@@ -5,6 +5,7 @@ import binascii
 import numpy as np
 
 from ..checks import Array
+from ..linalg import TINY
 from .sequences import random_bytes, random_qpsk
 
 _CRC_BYTES = 2
@@ -40,6 +41,12 @@ class ByteCode:
         octets = matches.argmax(axis=1).astype(np.uint8).tobytes()
         message = octets[:-_CRC_BYTES]
         return message if octets[-_CRC_BYTES:] == _crc(message) else None
+
+    def match(self, cells: Array, beginning: bytes) -> float:
+        """Return how many standard deviations of chance speak for a message that begins so."""
+        seen = cells.ravel()[self._cells[: len(beginning)]]
+        words = self._words[np.frombuffer(beginning, np.uint8)]
+        return float(abs(np.vdot(words, seen)) / (np.linalg.norm(seen) + TINY))
 
 
 def _crc(message: bytes) -> bytes:
