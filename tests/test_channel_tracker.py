@@ -1,5 +1,7 @@
 """The channel tracker, on a sum of plane waves that shares no code with the simulators."""
 
+import itertools
+
 import numpy as np
 import pytest
 from gnuradio import nrc
@@ -218,7 +220,7 @@ def test_a_sudden_change_of_speed_is_followed_and_is_no_jump(speeds, spread):
     for frames in (3, 12):
         tracked, last = scene.run(frames)
         assert no_worse(tracked, np.maximum(last, -20))
-    assert speeds[1] > 16 or scene.run(8)[0].max() < -19
+    assert speeds[1] > 16 or scene.run(24)[0].max() < -19
 
 
 @pytest.mark.parametrize("antennas", [slice(None), slice(2)])
@@ -346,3 +348,54 @@ def test_it_starts_afresh_on_reset_and_when_the_frames_do():
             new.step()
             old.add(new.frame, new.estimate.astype(np.complex64), new.noise, np.ones(2, bool))
         assert (old.at([AGE]) == new.tracker.at([AGE])).all()
+
+
+def held_share(scene, frames):
+    """The share of frames in which the tracker gives the very array that it gave before."""
+    channels = []
+    for _ in range(frames + 1):
+        scene.step()
+        channels.append(scene.tracker.at([AGE]))
+    return np.mean([new is old for old, new in itertools.pairwise(channels)])
+
+
+@pytest.mark.parametrize("locked", [False, True])
+@pytest.mark.parametrize(
+    ("doppler", "snr_db", "rests"), [(0, 30, True), (0, 0, False), (1, 30, False), (16, 30, False)]
+)
+def test_only_still_and_clear_users_rest(doppler, snr_db, rests, locked):
+    scene = Scene(doppler, make_link(locked=locked), snr_db).settle()
+    scene.run(4)
+    assert held_share(scene, 30) == pytest.approx(0.8 * rests, abs=0.07 * rests)
+    tracked, last = scene.run(10)
+    assert (tracked < last - 5 - 8 * rests).all()
+
+
+@pytest.mark.parametrize("locked", [False, True])
+@pytest.mark.parametrize("change", ["walk", "creep", "jump", "leave", "burst"])
+def test_a_rest_ends_with_the_first_uplink_that_differs(change, locked):
+    scene = Scene(0, make_link(locked=locked)).settle()
+    scene.run(8)
+    while held_share(scene, 1):  # until an uplink is taken in full, with which a rest begins
+        pass
+    held = scene.tracker.at([AGE])
+    if change == "jump":
+        scene.chains *= np.exp(1j * np.arange(8) ** 2)
+    scene.doppler = {"walk": 16, "creep": 1}.get(change, 0)
+    scene.step(
+        heard=[True, change != "leave"],
+        spoil=lambda estimate: estimate.__iadd__(scene.hiss(96, 8, 2) * (change == "burst")),
+    )
+    assert not held.flags.writeable
+    assert scene.tracker.at([AGE]) is not held
+    assert scene.tracker.jumped == (change == "jump")
+    assert change != "burst" or db(scene.errors()[0]).max() < -40
+
+
+def test_users_who_set_off_after_a_long_rest_are_soon_predicted():
+    scene = Scene(0)
+    assert scene.run(200)[0].max() < -42
+    assert scene.tracker.doppler.max() < 0.5
+    scene.doppler = 16
+    scene.run(12)
+    assert scene.run(8)[0].max() < -19

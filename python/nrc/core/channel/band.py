@@ -53,6 +53,7 @@ class Band:
         frequencies, nodes: (F,) and (P,): the turn, in radians, for each sample of delay.
         resolution, reach: the least delay that the band resolves, and the largest that the basis
             spans, in samples.
+        thinning: P / F, the share of the noise that the node values keep.
         centres: each user's delay, in samples.
         spare: whether the subcarriers outnumber the nodes, so that a misfit can be seen.
         spoilt: the places of the subcarriers that are left out, as a tone has hit them.
@@ -71,6 +72,7 @@ class Band:
             self._basis = basis @ turn
         else:
             self.nodes, self._basis = self.frequencies, np.eye(len(carriers))
+        self.thinning = len(self.nodes) / len(carriers)
         self._synthesis = self._basis.astype(np.float32)
         self._slack = 1 - (self._basis**2).sum(axis=1)
         self._spur_ratio = max(

@@ -1,5 +1,7 @@
 """Prediction in time, by the Wiener filter of each user's Doppler spectrum."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..checks import Array
@@ -9,14 +11,21 @@ from .band import LEAST_NOISE
 from .spectrum import Spectrum
 
 MEMORY = 16  # frames
-_LINES = 64  # of the spectrum, over the frame rate
+_SHIFTS = 2 * np.pi * np.fft.fftfreq(64, 1)  # of the spectrum's lines, in radians a frame
 # A new user is taken to be still, but for this share of its power, spread over so many cycles a
 # frame with long tails. A larger share would extrapolate a still user's noise.
 _PRIOR_SHARE, _PRIOR_WIDTH = 0.01, 0.03
 _ABSENT = 1e9  # the noise of a missing uplink, in units of the channel's power
 _LEAST_SHARE = 0.2  # a prediction that explains less of the channel gives way to the present
 _CENTRING = 0.1  # the share of the mean turn from frame to frame that each fit takes out
+_DAMPING = 1e-3  # keeps the phases of missing uplinks, which nothing decides, in place
 _ALL = slice(None)
+
+
+@lru_cache(maxsize=32)
+def _lines(times: tuple[float, ...]) -> Array:
+    """Return each line of the spectrum at `times`, (T, lines)."""
+    return ramps(np.array(times), _SHIFTS)
 
 
 class Predictor:
@@ -31,19 +40,24 @@ class Predictor:
 
     def __init__(self, nodes: Array, antennas: int, users: int, free: bool) -> None:
         self._nodes, self._free = nodes, free
-        self._shifts = 2 * np.pi * np.fft.fftfreq(_LINES, 1)
-        self._waves = ramps(-np.arange(MEMORY), self._shifts)
-        self._spectrum = Spectrum(self._waves, users)
-        prior = 1 / (1 + (self._shifts / (2 * np.pi * _PRIOR_WIDTH)) ** 2) ** 2
+        self._spectrum = Spectrum(ramps(-np.arange(MEMORY), _SHIFTS), users)
+        prior = 1 / (1 + (_SHIFTS / (2 * np.pi * _PRIOR_WIDTH)) ** 2) ** 2
         self._prior = _PRIOR_SHARE * prior / prior.sum()
         self._prior[0] += 1 - _PRIOR_SHARE
-        self._history = np.zeros((users, MEMORY, len(nodes), antennas), np.complex64)
-        self._flat = self._history.reshape(users, MEMORY, -1)
+        # The history is a window that slides down this, which saves moving it in every frame.
+        self._room = np.zeros((users, 3 * MEMORY, len(nodes), antennas), np.complex64)
+        self._newest: int
+        self._history: Array
+        self._slide_to(2 * MEMORY)
+        tilt = (nodes - nodes.mean()) / max(nodes.std(), TINY)
+        self._shapes = np.stack([np.ones_like(tilt), tilt])  # of a phase and a delay, over nodes
+        self._tilt = np.repeat(tilt, 2 * antennas).astype(np.float32)  # for each I and Q
         self._noise = np.full((users, MEMORY), np.inf)
         self._precision: Array | None = None
         self._filters: dict[tuple[float, ...], tuple[Array, Array]] = {}
         self._absent: list[int] = []
-        self._regular = 0  # uplinks in a row that were like the one before
+        self._gap = 1  # frames between the last two uplinks
+        self._regular = 0  # frames for which each uplink was like the one before
 
     def restart(self, user: int, level: float) -> None:
         """Forget a user, whose next uplink has the power `level`."""
@@ -54,18 +68,22 @@ class Predictor:
     def push(self, frames: int, values: Array, noise: list[float], regular: bool) -> None:
         """Add an uplink, (K, P, N), `frames` after the last. An absent user's noise is infinite.
 
-        While uplinks are `regular`, with much the same noise, and the same users, the filters stay.
+        While uplinks are `regular`, with much the same noise, users and gap, the filters stay.
         """
-        self._history[:, frames:] = self._history[:, :-frames]
+        if self._newest < frames:
+            self._room[:, -MEMORY:] = self._history
+            self._newest = 2 * MEMORY
+        self._slide_to(self._newest - frames)
         self._noise[:, frames:] = self._noise[:, :-frames]
         self._history[:, 0], self._noise[:, 0] = values, noise
         absent = [user for user, value in enumerate(noise) if value == np.inf]
         if absent:
             self._history[absent, 0] = 0
-        regular, self._absent = regular and absent == self._absent, absent
         if frames > 1:
             self._history[:, 1:frames], self._noise[:, 1:frames] = 0, np.inf
-        self._regular = self._regular + 1 if regular and frames == 1 else 0
+        regular = regular and (absent, frames) == (self._absent, self._gap)
+        self._absent, self._gap = absent, frames
+        self._regular = self._regular + frames if regular else 0
         if self._regular < MEMORY:
             self._precision, self._filters = None, {}
 
@@ -78,10 +96,10 @@ class Predictor:
         """Return the relative error that the spectrum promises for `at`, (K, T)."""
         return self._filter(times)[1]
 
-    def likeness(self, lag: float) -> Array:
-        """Return each user's correlation with itself, `lag` frames later."""
+    def likeness(self, lags: tuple[float, ...]) -> Array:
+        """Return each user's correlation with itself so many frames later, (K, lags)."""
         powers = self._spectrum.powers
-        return powers @ np.exp(1j * lag * self._shifts) / powers.sum(axis=1)
+        return powers @ _lines(lags).T / powers.sum(axis=1, keepdims=True)
 
     def delay(self, user: int, samples: float) -> None:
         """Delay all of a user's uplinks."""
@@ -90,34 +108,36 @@ class Predictor:
     def learn(self) -> None:
         """Improve the spectra by one step, and the uplinks' phases and timings with them."""
         precision = self._inverse()
-        seen = (self._flat @ hermitian(self._flat)).astype(complex)
         if self._free:
-            self._realign(precision, seen)
-            seen = (self._flat @ hermitian(self._flat)).astype(complex)
+            self._realign(precision)
+        seen = (self._flat @ hermitian(self._flat)).astype(complex)
         least = self._bounded_noise().min(axis=1, keepdims=True)
         self._spectrum.learn(_ALL, precision, seen, least)
         self._precision, self._filters = None, {}
 
-    def _realign(self, precision: Array, seen: Array) -> None:
+    def _slide_to(self, newest: int) -> None:
+        self._newest, self._history = newest, self._room[:, newest : newest + MEMORY]
+        self._flat = self._history.reshape(len(self._room), MEMORY, -1)
+
+    def _realign(self, precision: Array) -> None:
         """Turn and delay each uplink so that together they are as smooth as can be.
 
         Each was aligned before the later ones were known. Part of the motion is then taken for
         the user's phase, which widens the spectrum. This is a Gauss-Newton step on x^H Q x.
         """
-        history, nodes = self._history, self._nodes - self._nodes.mean()
-        whitened = (precision.astype(np.complex64) @ self._flat).reshape(history.shape)
-        conjugate = history.conj()
-        shapes = np.stack([np.ones_like(nodes), nodes / max(nodes.std(), TINY)])
-        gradient = np.einsum("kmpn,kmpn->kmp", conjugate, whitened).imag @ shapes.T
-        curvature = (precision * seen.conj()).real
-        diagonals(curvature)[:] += 1e-3
-        steps = -np.linalg.solve(curvature, gradient)
+        flat, adjoint = self._flat, hermitian(self._flat)
+        tilted = (flat.view(np.float32) * self._tilt).view(np.complex64)
+        # The uplinks' products with each other, weighted by each shape: (shape, K, M, M).
+        seen = np.array([flat @ adjoint, tilted @ adjoint])
+        terms = precision * seen.conj()
+        curvature = terms[0].real.copy()
+        diagonals(curvature)[:] += _DAMPING
+        steps = -np.linalg.solve(curvature, terms.imag.sum(axis=3).transpose(1, 2, 0))
         # A steady turn is as smooth as none, so nothing else would keep it from growing.
-        turn = np.einsum("kmpn,kmpn->kp", conjugate[:, 1:], history[:, :-1]).imag @ shapes.T
-        turn /= diagonals(seen).real.sum(axis=1, keepdims=True) + TINY
-        steps += _CENTRING * np.arange(MEMORY)[:, None] * turn[:, None]
-        angles = ((steps - steps[:, :1]) @ shapes).astype(np.float32)
-        history *= (np.cos(angles) + 1j * np.sin(angles))[..., None]
+        turn = seen.trace(self._gap, 2, 3).imag / (seen[0].trace(0, 1, 2).real + TINY)
+        steps += (_CENTRING / self._gap * np.arange(MEMORY))[:, None] * turn.T[:, None]
+        angles = ((steps - steps[:, :1]) @ self._shapes).astype(np.float32)
+        self._history *= (np.cos(angles) + 1j * np.sin(angles))[..., None]
 
     def _bounded_noise(self) -> Array:
         level = self._spectrum.powers.sum(axis=1, keepdims=True)
@@ -132,8 +152,7 @@ class Predictor:
         """Return the weight of each uplink at each time, (K, T, MEMORY), and the errors."""
         if times not in self._filters:
             powers = self._spectrum.powers
-            lines = ramps(np.array([*times, 0.0]), self._shifts) * powers[:, None]
-            shared = lines @ hermitian(self._waves)
+            shared = (_lines((*times, 0.0)) * powers[:, None]) @ self._spectrum.adjoint
             weights = shared @ self._inverse()
             shares = (weights * shared.conj()).real.sum(axis=2) / powers.sum(axis=1)[:, None]
             # A prediction fades as it grows unsure, and ZF would give that user all the power.

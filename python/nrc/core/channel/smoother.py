@@ -55,6 +55,10 @@ class Smoother:
         progress.recent = [values, *progress.recent[: _UPLINKS - 1]]
         progress.wait = min(progress.wait, 0) - 1 if urgent else progress.wait - 1
 
+    def knows(self, user: int) -> bool:
+        """Return whether a user's profile has had its first fits, or is to have none."""
+        return self._progress[user].fits >= _FIRST_FITS or self._size > _MOST_NODES
+
     def most_due(self, users: list[int]) -> int | None:
         """Return the one of `users` whose profile has waited longest for a fit, if any is due."""
         user = min(users, key=lambda user: self._progress[user].wait)

@@ -18,15 +18,16 @@ class Spectrum:
 
     Attributes:
         powers: (users, lines).
+        adjoint: A^H.
     """
 
     def __init__(self, waves: Array, users: int) -> None:
-        self._waves, self._adjoint = waves, np.ascontiguousarray(hermitian(waves))
+        self._waves, self.adjoint = waves, np.ascontiguousarray(hermitian(waves))
         self.powers = np.ones((users, waves.shape[1]))
 
     def precision(self, users: slice, noise: Array) -> Array:
         """Return the inverse covariance, (users, M, M), given the noise at each place."""
-        covariance = (self._waves * self.powers[users, None]) @ self._adjoint
+        covariance = (self._waves * self.powers[users, None]) @ self.adjoint
         diagonals(covariance)[:] += noise
         return np.linalg.inv(covariance)
 

@@ -12,6 +12,7 @@ _LEAST_LIKENESS = 0.2  # an uplink that is less like its prediction is another c
 _BURST = 4.0  # a noise this many times the usual is a burst of interference
 _SPOILT = 0.1  # an uplink with this share of noise, from such a burst, is left out
 _COASTING = 4  # frames for which the prediction may stand in for such uplinks
+_RESTFUL_NOISE = 4e-3  # a smoothed uplink with a larger share of noise needs averaging with all
 
 
 class Reading(NamedTuple):
@@ -56,6 +57,11 @@ class Track:
 
     def has_usual_noise(self, reading: Reading) -> bool:
         return 1 / _UNEASE < reading.noise / self.noise < _UNEASE
+
+    def is_calm(self, reading: Reading) -> bool:
+        """Whether the channel is known so well, and so much as foreseen, that it may rest."""
+        clear = reading.passed < _RESTFUL_NOISE * reading.level
+        return clear and self.has_usual_noise(reading) and not self.is_uneasy(reading)
 
     def is_spoilt(self, frame: int, level: float, noise: float) -> bool:
         """Whether a burst of interference has made an uplink worth less than the prediction."""

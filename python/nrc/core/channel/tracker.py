@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,16 +13,17 @@ from ..linalg import TINY
 from ..waveform.link import Link
 from .alignment import Aligner
 from .band import Band, Reduced, energy
+from .learner import Learner
 from .predictor import MEMORY, Predictor
+from .rest import REST_FRAMES, Rest
 from .smoother import Smoother
+from .times import data_times
 from .track import Reading, Track
 
 _STEP = 0.6  # samples: a user whose timing is further off is centred anew
-_OFF_CENTRE = 2.0  # samples by which a delay profile may wander before that happens
 _LOCKED_STEP_DOUBT = 0.02  # a less sure prediction cannot tell a timing step from motion
 _OVERSMOOTHED = 2.0  # smoothing that removes this many times the noise has met a new path
-_MOVING_PERIOD, _STILL_PERIOD = 4, 16  # frames between fits of the Doppler spectra
-_STILL = 1e-4  # a channel that differs less from its mean across the data is still
+_RESTFUL_CHANGE = 0.05  # of one estimate's error: the most that a rest may be expected to miss
 
 
 @dataclass
@@ -33,13 +34,13 @@ class _Uplink:
     smooth: Array
     noises: list[float]  # the energy of the noise in `smooth`; infinite for a user left out
     regular: bool = True  # whether the filters that served the last uplink serve this one
+    calm: list[int] = field(default_factory=list)  # the users who may rest after it
 
 
 class ChannelTracker:
     """Smooths each uplink over the band, and predicts it in time. docs/mobility.md says how.
 
     Attributes:
-        moving: False while the channel at one time serves for all of a frame's data.
         jumped: whether the last uplink showed that the receive chains' phases had jumped.
     """
 
@@ -47,6 +48,7 @@ class ChannelTracker:
         checks.instance("link", link, Link)
         self.link = link
         self._period = link.frame_len / link.samp_rate
+        self._mid_data = sum(data_times(link)) / 2
         self._band = Band(link)
         self._aligner = Aligner(self._band)
         self.reset()
@@ -57,13 +59,14 @@ class ChannelTracker:
         band.reset()
         self._smoother = Smoother(band, link.users)
         self._predictor = Predictor(band.nodes, link.antennas, link.users, free=not link.locked)
+        self._learner = Learner(link, band, self._smoother, self._predictor)
         self._tracks: dict[int, Track] = {}
-        self._frame: int | None = None
-        self._fit_due = 0
+        self._frame: int | None = None  # of the last uplink that was taken in full
         self._served: list[int] = []  # the users that `at` predicts
         self._as_they_came: dict[int, Array] = {}  # and the estimates of those that it does not
         self._turns = np.zeros((link.users, len(band.nodes)), np.complex64)
-        self.moving = self.jumped = False
+        self._rest: Rest | None = None
+        self.jumped = False
 
     def add(self, frame: int, channel: Array, noise: float, heard: Array) -> None:
         """Take a frame's least-squares estimate, (F, N, K), and which users were heard in it.
@@ -75,11 +78,17 @@ class ChannelTracker:
         if self._frame is not None and not 0 < frame - self._frame < MEMORY:
             self.reset()
         gap = 1 if self._frame is None else frame - self._frame
-        self._frame, self.jumped, self._as_they_came = frame, False, {}
         self._served = [user for user, is_heard in enumerate(heard.tolist()) if is_heard]
-        self._tracks = {u: t for u, t in self._tracks.items() if frame - t.last_frame < MEMORY}
         by_user = channel.transpose(2, 0, 1)
+        if self._rest and gap < REST_FRAMES and self._rest.holds(by_user, self._served):
+            for user in self._served:
+                self._tracks[user].last_frame = frame
+        else:
+            self._take(frame, gap, by_user, noise)
 
+    def _take(self, frame: int, gap: int, by_user: Array, noise: float) -> None:
+        self._frame, self.jumped, self._as_they_came, self._rest = frame, False, {}, None
+        self._tracks = {u: t for u, t in self._tracks.items() if frame - t.last_frame < MEMORY}
         if known := [user for user in self._served if user in self._tracks]:
             uplink, strangers = self._follow(frame, gap, by_user, noise, known)
         else:
@@ -88,15 +97,19 @@ class ChannelTracker:
         if strangers := strangers + [user for user in self._served if user not in known]:
             self._start(frame, by_user, noise, strangers, uplink)
         self._predictor.push(gap, uplink.smooth, uplink.noises, uplink.regular)
-        if taken := [user for user in self._served if uplink.noises[user] < math.inf]:
-            self._learn_delays(taken)
-            self._learn_shifts(frame, taken)
+        if taken := {u: self._tracks[u] for u in self._served if uplink.noises[u] < math.inf}:
+            self._learner.step(frame, taken)
+            if uplink.calm == self._served and not self.moving:
+                self._rest = Rest(self.at([self._mid_data]), by_user, uplink.calm, self.link.locked)
 
     def at(self, times: Sequence[float] | Array) -> Array:
         """Return the channel, (T, F, N, K), at `times` in seconds after the last uplink's pilots.
 
-        It has that uplink's phase and timing. Users that were not heard in it are zero.
+        It has that uplink's phase and timing. Users that were not heard in it are zero. While
+        all users rest, one read-only array is returned again and again, in an earlier one's phase.
         """
+        if self._rest:
+            return self._rest.held if len(times) == 1 else self._rest.held.repeat(len(times), 0)
         values = self._predictor.at(tuple(float(time) / self._period for time in times))
         values *= self._turns[:, None, :, None]
         channel = self._band.restore(values)
@@ -107,16 +120,20 @@ class ChannelTracker:
         return channel
 
     @property
+    def moving(self) -> bool:
+        """False while the channel at one time serves for all of a frame's data."""
+        return self._learner.moving
+
+    @property
     def doppler(self) -> Array:
         """Each user's Doppler spread in Hz, scaled to be the largest shift in rich scattering."""
-        likeness = np.clip(abs(self._predictor.likeness(1)), TINY, 1)
+        likeness = np.clip(abs(self._predictor.likeness((1,))[:, 0]), TINY, 1)
         return self._where_known(np.sqrt(-np.log(likeness)) / (np.pi * self._period))
 
     @property
     def prediction_error_db(self) -> Array:
         """The relative error of each user's channel, in the middle of the data that it steers."""
-        middle = sum(data_times(self.link)) / 2 / self._period
-        errors = self._predictor.errors((middle,))[:, 0].copy()
+        errors = self._predictor.errors((self._mid_data / self._period,))[:, 0].copy()
         for user, track in self._tracks.items():
             errors[user] *= max(track.excess, 1)
         return self._where_known(10 * np.log10(np.clip(errors, TINY, 1)))
@@ -213,7 +230,11 @@ class ChannelTracker:
         if track.has_usual_noise(reading):
             self._smoother.remember(user, uplink.values[user], urgent=oversmoothed)
         if track.is_uneasy(reading):
-            self._fit_due = frame
+            self._learner.hurry()
+        learnt = track.uplinks >= MEMORY and self._smoother.knows(user) and not oversmoothed
+        missed = self._learner.changes[user] * reading.level * self._band.thinning
+        if learnt and track.is_calm(reading) and missed < _RESTFUL_CHANGE * reading.noise:
+            uplink.calm.append(user)
         track.extend(frame, reading)
 
     def _start(
@@ -237,35 +258,3 @@ class ChannelTracker:
             uplink.smooth[user], uplink.noises[user] = reduced.values[user], reduced.noises[user]
             self._smoother.restart(user)
             self._predictor.restart(user, reduced.levels[user])
-
-    def _learn_delays(self, users: list[int]) -> None:
-        """Fit the delay profile of one user at most, so that no frame takes long."""
-        band, smoother = self._band, self._smoother
-        user = smoother.most_due(users)
-        if user is None:
-            return
-        smoother.learn(user, self._tracks[user].noise / len(band.nodes) / self.link.antennas)
-        middle = smoother.mean_delay(user)
-        if band.spare and abs(middle) > _OFF_CENTRE * band.resolution:
-            band.centre(user, band.centres[user] + middle)
-            self._predictor.delay(user, -middle)
-            smoother.restart(user)
-
-    def _learn_shifts(self, frame: int, users: list[int]) -> None:
-        counts = [self._tracks[user].uplinks for user in users]
-        young = any(1 < count < MEMORY for count in counts)
-        if not young and (frame < self._fit_due or max(counts) == 1):
-            return
-        self._predictor.learn()
-        start, end = data_times(self.link)
-        likeness = abs(self._predictor.likeness((end - start) / self._period))[users]
-        # A steady change by d differs from its mean by d^2 / 12.
-        self.moving = bool((1 - likeness.min() ** 2) / 12 > _STILL)
-        self._fit_due = frame + (_MOVING_PERIOD if self.moving else _STILL_PERIOD)
-
-
-def data_times(link: Link) -> tuple[float, float]:
-    """Return the seconds from the users' pilots to the start and end of the data they steer."""
-    pilots = link.uplink_start + (1 + link.users / 2) * link.symbol_len
-    start = link.estimate_age * link.frame_len + link.beacon_symbols * link.symbol_len - pilots
-    return start / link.samp_rate, (start + link.payload_symbols * link.symbol_len) / link.samp_rate
