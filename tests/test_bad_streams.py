@@ -14,8 +14,6 @@ from gnuradio.nrc.blocks.framework.qa_harness import (
     uhd_time,
     uplink_frames,
 )
-from gnuradio.nrc.blocks.radio.equalizer import equalizer
-from gnuradio.nrc.blocks.radio.payload_decoder import payload_decoder
 from gnuradio.nrc.core.calibration.result import to_fields
 from gnuradio.nrc.core.waveform import beacon, ofdm, packets
 from hypothesis import HealthCheck, given, settings
@@ -46,6 +44,8 @@ JUNK = [
     pmt.from_complex(1j),
     pmt.cons(pmt.from_long(1), pmt.from_long(2)),
     pmt.cons(pmt.make_dict(), pmt.init_u8vector(2, [1, 2])),
+    pmt.init_c64vector(5, [1e8, -1e8, 1e8j, 1e8, 1e8]),
+    pmt.init_c64vector(12, [1e8 + 1e8j] * 12),
     pmt.make_vector(2, pmt.PMT_F),
     pmt.make_tuple(pmt.intern("a"), pmt.from_double(0)),
     uhd_time(2**64 - 1, 0.9),
@@ -67,6 +67,7 @@ KEYS = [
     "sounding",
     "rx_freq",
     "heard",
+    "radio",
 ]
 bad_values = st.sampled_from([np.nan, np.inf, -1j * np.inf, 3e38, 1e12, 0])
 chunks = st.sampled_from([3, 61, 1000, 10**7])
@@ -97,7 +98,6 @@ BLOCKS = {
     "link_monitor": (lambda: nrc.link_monitor(LINK), [noise(0, 96), noise(1, 96)]),
     "ofdm_modulator": (lambda: nrc.ofdm_modulator(LINK, 2), [noise(0, 96)]),
     "ofdm_demodulator": (lambda: nrc.ofdm_demodulator(LINK, 1), [noise(0, 80) / 9]),
-    "equalizer": (lambda: equalizer(LINK), [packets.encode(LINK, 0, 0, b"")]),
 }
 
 
@@ -139,16 +139,25 @@ def test_the_next_good_frame_comes_out_right(name, first, second, chunk):
 
 @seeded
 @given(damages, chunks)
-def test_the_decoder_and_the_radio_sink_take_the_next_good_frame(damage_list, chunk):
-    (out,) = through(
-        payload_decoder(LINK),
-        damaged(packets.encode(LINK, 0, 0, b"ok")[1:], damage_list),
-        chunk=chunk,
-    )
-    assert bytes(out.items.tolist()).endswith(b"ok")
+def test_the_radio_sink_takes_the_next_good_frame(damage_list, chunk):
     sink = nrc.virtual_radio_sink(nrc.VirtualRadio(LINK), user=0)
     through(sink, damaged(noise(0, 50) / 9, damage_list), chunk=chunk)
     assert sink.events["bad_tag"]  # the good one, at least, arrives to be refused for its time
+
+
+@pytest.mark.parametrize("note", [note for note in JUNK if pmt.is_c64vector(note)] + JUNK[:3])
+def test_transmitters_refuse_a_radio_tag_that_no_receiver_made(note):
+    labels = {0: {"radio": note, "tx_time": uhd_time(1, 0)}}
+    uplink = frame_source([noise(0, LINK.uplink_symbols(False) * 24)], labels)
+    control = frame_source([noise(1, LINK.beacon_symbols * 144)], labels)
+    data = frame_source([noise(2, LINK.payload_symbols * 144)])
+    for block, sources in [
+        (nrc.uplink_transmitter(LINK), [uplink]),
+        (nrc.downlink_transmitter(LINK), [control, data]),
+    ]:
+        outs = through(block, *sources)
+        assert block.events["bad_tag"] == 1
+        assert not len(outs[0].items)
 
 
 @seeded
@@ -164,9 +173,7 @@ def test_malformed_calibrations_are_reported_and_change_nothing(messages):
 
 
 radio_damages = st.lists(
-    st.tuples(
-        st.integers(0, 2500), st.sampled_from(["rx_time", "rx_rate", "rx_freq"]), junk, bad_values
-    ),
+    st.tuples(st.integers(0, 2500), st.sampled_from(["rx_time", "rx_freq"]), junk, bad_values),
     min_size=1,
     max_size=4,
 )
@@ -194,7 +201,7 @@ def test_the_base_station_goes_on_sending_only_what_a_radio_can_take(damage_list
     base = nrc.base_station(LINK, background=False)
     for message in messages:
         for port in ("async_msgs", "request", "reset"):
-            post(base._clock, port, message)
+            post(base, port, message)
     radios = [damaged_radio(noise(port, 8 * LINK.frame_len) / 9, damage_list) for port in range(6)]
     outs = through(base, *radios, blocks.null_source(1), blocks.vector_source_b([1]), chunk=chunk)
     assert len(outs[0].frames) >= 5
@@ -207,16 +214,17 @@ def test_a_user_finds_the_beacon_again(damage_list, messages, chunk):
     heard = noise(0, 8, LINK.frame_len) / 1000
     for number, row in enumerate(heard):
         symbols = [
-            beacon.beacon_symbols(LINK, number, True),
+            beacon.beacon_symbols(LINK, beacon.Header(number, True, beacon.Advice(0))),
             noise(1, 6, 24),
+            packets.downlink_pilot(LINK, 0)[None],
             packets.encode(LINK, 0, number, b"%d" % number),
         ]
         burst = ofdm.modulate(LINK, np.concatenate(symbols)[..., None])[0]
         row[100 : 100 + len(burst)] += burst
     user = nrc.user_equipment(LINK)
     for message in messages:
-        post(user._receiver, "async_msgs", message)
-    answer, payload, _ = through(
+        post(user, "async_msgs", message)
+    answer, payload, *_ = through(
         user, damaged_radio(heard.ravel(), damage_list), chunk=chunk, top=gr.top_block()
     )
     assert bytes(payload.items.tolist()).endswith(b"67")

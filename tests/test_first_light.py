@@ -157,6 +157,14 @@ def test_a_user_that_is_not_heard_says_so():
     assert [causes(run, who) for who in run.stations] == [[], [], ["not_heard"]]
 
 
+def test_nobody_is_blamed_while_the_first_calibration_is_under_way():
+    run = SteppedLink(radio_link(modulation="64qam"))
+    fitter = run.base.estimator.fitter
+    fitter.unfinished, fitter.submit = 1, lambda job: True
+    assert [causes(run, who) for who in run.stations] == [[], [], []]
+    assert not any(run.received)
+
+
 def test_a_user_with_another_link_says_so():
     run = SteppedLink(LINK, user_links=[LINK, radio_link(modulation="16qam")])
     assert causes(run, 1) == ["links_differ"]

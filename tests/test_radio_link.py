@@ -2,6 +2,7 @@
 
 import ctypes.util
 import json
+from datetime import datetime, timezone
 from pathlib import Path
 
 import jsonschema
@@ -46,7 +47,7 @@ def test_the_median_of_ten_seeds():
     assert all(result.payload_intact for result in results)
 
 
-def run_link(faults=(), frames=26, link=LINK, chunk=10_000_000, **options):
+def run_link(faults=(), frames=34, link=LINK, chunk=10_000_000, **options):
     radio = nrc.VirtualRadio(link, duration=frames * FRAME, faults=faults, seed=2)
     top = RadioLink(radio, [bytes(range(256)) * 200] * 2, **options)
     nrc.run(top, 100, chunk)
@@ -68,14 +69,26 @@ def run_link(faults=(), frames=26, link=LINK, chunk=10_000_000, **options):
     ],
 )
 def test_a_fault_costs_only_its_frames_and_is_counted(kind, user, frames, event, most_lost):
-    top = run_link([(kind, 12.1 * FRAME, user, frames * FRAME)])
-    good = top.score(6)[0] > 100
-    lost = (max(top._symbols[0].frames) - 5) - good.sum(axis=0)
+    top = run_link([(kind, 20.2 * FRAME, user, frames * FRAME)])
+    good = top.score(14)[0] > 100
+    lost = (max(top.symbols[0].frames) - 13) - good.sum(axis=0)
     assert lost.sum() > 0
     assert np.all(lost <= most_lost)
     assert good[-4:].all()
     station = top.base if user is None or kind == "silence" else top.users[user]
     assert station.events[event]
+
+
+def test_a_late_burst_counts_once_though_each_of_its_packets_is_reported():
+    assert (
+        run_link([("late_burst", 4.1 * FRAME, None, 3 * FRAME)], 9).base.events["late_burst"] == 3
+    )
+
+
+def test_a_rate_that_the_radio_cannot_make_stops_the_station_with_the_mend():
+    radio = nrc.VirtualRadio(LINK, impairments=nrc.Impairments(master_clock=125e6))
+    with pytest.raises(ValueError, match="samples at 2016129.* such as 2.5e6"):
+        nrc.run(RadioLink(radio, [b"a", b"b"]), 60)
 
 
 def test_a_user_who_comes_late_is_calibrated_and_loses_no_byte():
@@ -86,14 +99,14 @@ def test_a_user_who_comes_late_is_calibrated_and_loses_no_byte():
 
 
 def test_a_seeded_run_repeats_exactly_at_any_chunk_size():
-    first, second = (run_link(frames=10, chunk=chunk) for chunk in (10_000_000, 501))
+    first, second = (run_link(frames=16, chunk=chunk) for chunk in (10_000_000, 501))
     assert_array_equal(first.score(0)[1], second.score(0)[1])
     assert first.received() == second.received()
 
 
 def test_a_frame_that_leaves_a_host_too_little_time_is_late():
     hasty, patient = (
-        run_link(link=radio_link(data_symbols=5, sounding_period=1, echo_gap=gap), frames=6)
+        run_link(link=radio_link(data_symbols=5, sounding_period=1, echo_gap=gap), frames=10)
         for gap in (100e-6, 1.2e-3)
     )
     assert all(user.events["late_burst"] > 2 for user in hasty.users)
@@ -102,17 +115,43 @@ def test_a_frame_that_leaves_a_host_too_little_time_is_late():
 
 def test_replay_gives_the_live_calibration(gr_nrc):
     link = radio_link(sounding_period=5)
-    live = run_link([("retune", 11 * FRAME)], link=link, record="take").base.calibration
+    live = run_link([("retune", 16 * FRAME)], 28, link, record="take").base.calibration
     gr_nrc("calibrate", "take.sigmf-meta", "-o", "cal.npz")
     replayed = nrc.Calibration.load("cal.npz")
     assert nrc.calibration_error_db(replayed, live) < -120
     assert replayed.center_freq == live.center_freq == 3.501e9
 
 
+def test_a_recording_places_each_sounding_in_the_stream_and_in_time():
+    began = datetime.now(timezone.utc)
+    run_link(frames=16, record="take")
+    metadata = json.loads(Path("take.sigmf-meta").read_text())
+    first, *_, last = captures = metadata["captures"]
+    for capture in captures:
+        place = capture["nrc:frame"] * LINK.frame_len + LINK.blank_start - LINK.uplink_start
+        assert capture["core:global_index"] == place
+    times = [datetime.fromisoformat(c["core:datetime"].replace("Z", "+00:00")) for c in captures]
+    assert began < times[0] < datetime.now(timezone.utc)
+    apart = (last["nrc:frame"] - first["nrc:frame"]) * FRAME
+    assert (times[-1] - times[0]).total_seconds() == pytest.approx(apart, abs=2e-6)
+    page = (ROOT / "docs/nrc.sigmf-ext.md").read_text()
+    keys = [key for part in (metadata["global"], *captures) for key in part if "nrc:" in key]
+    assert [key for key in keys if f"`{key}`" not in page] == []
+
+
+def test_a_stored_recording_of_version_2_replays(gr_nrc):
+    gr_nrc("calibrate", ROOT / "tests/stored/recording-v2.sigmf-meta", "-o", "cal.npz")
+    truth = nrc.Calibration.load(ROOT / "tests/stored/recording-v2.truth.npz")
+    replayed = nrc.Calibration.load("cal.npz")
+    assert nrc.calibration_error_db(replayed.without_users(), truth) < -20
+    found, true = (np.abs(each.user_response).mean(axis=0) for each in (replayed, truth))
+    assert found[1] / found[0] == pytest.approx(true[1] / true[0], rel=0.1)  # by the echo gains
+
+
 def test_recordings_are_valid_sigmf(data):
-    run_link(frames=6, record="take")
+    run_link(frames=12, record="take")
     schema = json.loads((data / "sigmf/sigmf-schema.json").read_text())
-    for path in (Path("take.sigmf-meta"), ROOT / "tests/stored/recording-v1.sigmf-meta"):
+    for path in (Path("take.sigmf-meta"), *ROOT.glob("tests/stored/*.sigmf-meta")):
         jsonschema.validate(json.loads(path.read_text()), schema)
 
 

@@ -10,7 +10,7 @@ import pytest
 from gnuradio import blocks, gr, nrc
 from gnuradio.nrc.blocks.framework.qa_harness import radio_link
 from gnuradio.nrc.core.waveform import packets
-from gnuradio.nrc.sim.air import FAULTS
+from gnuradio.nrc.sim.faults import FAULTS
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
 
@@ -44,8 +44,9 @@ def endless_link(radio):
 def test_memory_stays_flat_through_ten_thousand_frames_with_faults():
     link, rng = radio_link(), np.random.default_rng(0)
     frame = link.frame_len / link.samp_rate
+    kinds = [kind for kind in FAULTS if kind != "time_step"]  # which no station can see
     faults = [
-        (FAULTS[i % len(FAULTS)], (100 * i + 50 + rng.random()) * frame, rng.choice([None, 0, 1]))
+        (kinds[i % len(kinds)], (100 * i + 50 + rng.random()) * frame, rng.choice([None, 0, 1]))
         for i in range(100)
     ]
     radio = nrc.VirtualRadio(link, faults=faults, duration=10_010 * frame)

@@ -52,7 +52,7 @@ def weaker_sinr_db(condition: Condition, seed: int, frames: int = FRAMES) -> flo
     """The error is averaged as a power over the frames, so that a single bad one shows."""
     gc.collect()  # the last run's buffers count against the system's limit on shared memory
     link = Link(AntennaArray.rectangular(*condition.grid), **condition.link)
-    options = {"snr_db": _SNR_DB, "seed": seed} | condition.radio
+    options: dict[str, Any] = {"snr_db": _SNR_DB, "seed": seed} | condition.radio
     radio = VirtualRadio(link, duration=frames * link.frame_len / link.samp_rate, **options)
     rng = np.random.default_rng(seed)
     flowgraph = RadioLink(radio, [rng.bytes(_PAYLOAD_BYTES) for _ in range(link.users)], True)

@@ -34,7 +34,7 @@ class BaseNote(NamedTuple):
         if len(numbers) != 2 + 2 * link.users + link.antennas:
             raise ValueError
         present, gains, images = np.split(numbers[2:], [link.users, 2 * link.users])
-        if gains.real.min() <= 0:
+        if gains.real.min() <= 0 or np.abs([numbers[1], *images]).max() >= 1:
             raise ValueError
         advice = Advice(_unpack(numbers[0]), complex(numbers[1]))
         return cls(advice, present != 0, gains.real, images.astype(np.complex64))
@@ -52,6 +52,8 @@ class UserNote(NamedTuple):
     @classmethod
     def parse(cls, link: Link, numbers: Array) -> "UserNote":
         polled, delay, head_start, offset, image = numbers.tolist()
+        if max(abs(offset), abs(image)) >= 1 or abs(head_start) > link.uplink_start:
+            raise ValueError
         return cls(Answer(bool(polled), _unpack(delay), round(head_start.real), offset.real, image))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, nrc
-from gnuradio.nrc.core.waveform import pilots
+from gnuradio.nrc.core.waveform import beacon, ofdm, packets, pilots
 
 CHUNKS = (7, 1000, 10_000_000)
 
@@ -80,7 +80,7 @@ def through(block, *sources, chunk=10_000_000, top=None):
     top, signature, sinks = top or gr.top_block(), block.output_signature(), []
     for port, each in enumerate(sources):
         top.connect(each, (block, port))
-    for port in range(signature.min_streams()):
+    for port in range(signature.max_streams()):
         is_bytes = signature.sizeof_stream_item(port) == 1
         sinks.append(blocks.vector_sink_b() if is_bytes else blocks.vector_sink_c())
         top.connect((block, port), sinks[-1])
@@ -97,6 +97,20 @@ def listen(top, block, port):
 
 def post(block, port, message):
     block.to_basic_block()._post(pmt.intern(port), message)
+
+
+def downlink_burst(link, number, delay=0, user=0, payload=b""):
+    """A frame as one user hears it, whose beacon advises that delay."""
+    symbols = [
+        beacon.beacon_symbols(link, beacon.Header(number, False, beacon.Advice(delay))),
+        packets.downlink_pilot(link, user)[None],
+        packets.encode(link, user, number, payload),
+    ]
+    return ofdm.modulate(link, np.concatenate(symbols)[..., None])[0]
+
+
+def seconds_of(time_tag):
+    return pmt.to_uint64(pmt.tuple_ref(time_tag, 0)) + pmt.to_double(pmt.tuple_ref(time_tag, 1))
 
 
 def uplink_frames(model, soundings, snr_db=25):

@@ -83,18 +83,20 @@ class qa_estimator(gr_unittest.TestCase):
             blocks.vector_sink_c(),
             gr.top_block(),
         )
-        calibrate, seen = block._calibrate, []
+        fitter, seen = block._estimator.fitter, []
+        relay = fitter._relay
 
-        def held_back(*arguments):
+        def held_back():
             deadline = time.monotonic() + 30
             while len(sink.data()) < 6 * 288 and time.monotonic() < deadline:
                 time.sleep(0.01)
             seen.append(len(sink.data()))
-            calibrate(*arguments)
+            relay()
 
-        block._calibrate = held_back
+        fitter._relay = held_back
         top.connect(frame_source(frames), block, sink)
         nrc.run(top, 60)
+        assert block.calibration
         assert seen == [6 * 288]
 
 

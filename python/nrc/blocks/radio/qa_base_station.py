@@ -10,6 +10,7 @@ from gnuradio.nrc.blocks.framework.qa_harness import (
     through,
     uhd_time,
 )
+from gnuradio.nrc.core.waveform.link import PAD
 from gnuradio.nrc.flowgraphs.radio_link import RadioLink
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -18,7 +19,7 @@ class qa_base_station(gr_unittest.TestCase):
     def test_bursts_are_timed_from_rx_time_and_come_out_whole(self):
         link = small_link(echo_gap=0)
         start = [(0, "rx_time", uhd_time(1_800_000_000, 0.75)), (0, "rx_rate", link.samp_rate)]
-        heard = 2 * link.frame_len + link.uplink_symbols(True) * link.symbol_len
+        heard = 3 * link.frame_len - link.uplink_start
         radios = [source(0.01 * noise(port, heard), start) for port in range(6)]
         payloads = [blocks.vector_source_b([1, 2, 3]) for _ in range(2)]
         outs = through(nrc.base_station(link, background=False), *radios, *payloads)
@@ -27,12 +28,15 @@ class qa_base_station(gr_unittest.TestCase):
         for frame, time_tag in outs[0].tagged("tx_time").items():
             assert pmt.to_uint64(pmt.tuple_ref(time_tag, 0)) == 1_800_000_000
             samples = (pmt.to_double(pmt.tuple_ref(time_tag, 1)) - 0.75) * link.samp_rate
-            assert_allclose(samples, (frame + 2) * link.frame_len - link.uplink_start)
+            assert_allclose(samples, (frame + 2) * link.frame_len - link.uplink_start - PAD)
+        for burst in outs[0].frames.values():
+            assert not burst[:40].any()
+            assert not burst[-48:].any()
 
     def test_calibrates_and_delivers_each_users_bytes(self):
         link = radio_link(modulation="16qam")
         payloads = [np.random.default_rng(user).bytes(9000) for user in range(2)]
-        top = RadioLink(nrc.VirtualRadio(link, duration=0.1, seed=2), payloads)
+        top = RadioLink(nrc.VirtualRadio(link, duration=0.12, seed=2), payloads)
         statuses, calibrations = (listen(top, top.base, port) for port in ("status", "calibration"))
         nrc.run(top, 100)
         assert top.received() == payloads

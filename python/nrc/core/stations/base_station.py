@@ -66,13 +66,15 @@ class BaseStation:
             self.precoder.set_calibration(estimate.calibration)
         self.precoder.set_channels(estimate.channels)
 
-        data = self.payload.frame(
-            estimate.heard & (estimate.calibrated | (not self.precoder.calibrated))
-        )
+        reachable = estimate.heard & (estimate.calibrated | (not self.precoder.calibrated))
+        data = self.payload.frame(reachable)
         if self.on_data:
             self.on_data(number, data)
-        control = beacon.beacon_frame(link, turn.header)
-        if turn.header.sounding:
+        header = turn.header
+        if self.estimator.fitter.unfinished and (estimate.heard & ~reachable).any():
+            header = header._replace(fitting=True)
+        control = beacon.beacon_frame(link, header)
+        if header.sounding:
             control = np.concatenate([control, self._pilot])
         precoded = self.precoder.precode(data)
         samples = downlink_samples(link, control, precoded, turn.images, self.events, number)

@@ -54,6 +54,7 @@ class DownlinkReceiver(Receiver[Control | Data]):
 
     Attributes:
         frame: the number of the last beacon, and the sample at which it began.
+        awaits_fit: the base station says that it is still working out a calibration.
     """
 
     def __init__(
@@ -79,7 +80,7 @@ class DownlinkReceiver(Receiver[Control | Data]):
         self._offset = self._level = self._snr = 0.0
         self._errors: list[float] = []  # since the last measurements
         self._averaged = self._beacons = self._misses = 0
-        self._same_link = True
+        self._same_link, self.awaits_fit = True, False
         self._begin_search()
 
     @property
@@ -199,7 +200,7 @@ class DownlinkReceiver(Receiver[Control | Data]):
         self._beacons += 1
         self._following, self._misses = True, 0
         if header.advice:
-            self._same_link = header.same_link
+            self._same_link, self.awaits_fit = header.same_link, header.fitting
         self.frame, self._next_beacon = (header.number, start), start
         self.advance.take(header)
         stop = start + link.control_symbols(header.sounding) * link.symbol_len

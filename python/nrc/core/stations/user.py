@@ -50,7 +50,7 @@ class User:
         index, measurements = self.receiver.clock.index, self.receiver.measurements()
         measurements["throughput"] = 8 * self._bytes / self._health.seconds(index)
         cause = self.receiver.diagnose()
-        if not cause and not self._packets:
+        if not (cause or self._packets or self.receiver.awaits_fit):
             weak = measurements["snr_db"] < _SNR_NEEDED_DB[self.link.modulation]
             cause = health.LOW_SNR if weak else health.BEAMS_MISS
         self._health.report(index, measurements, cause)

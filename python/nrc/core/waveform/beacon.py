@@ -10,18 +10,18 @@ import numpy as np
 from ..checks import Array
 from ..slopes import ramps
 from .codes import ByteCode
-from .link import MIN_DELAY, TRAINING_SYMBOLS, Link
+from .link import MAX_DELAY, MIN_DELAY, TRAINING_SYMBOLS, Link
 from .pilots import chirp
 from .sequences import random_qpsk
 
 NUMBER_SPAN = 2**31
-_UNHEARD = 511
-_FINGERPRINTS = 128
+_UNHEARD = MAX_DELAY + 1
+_FINGERPRINTS = 89  # as many as fit in 16 bits beside the delay and a flag
 _IMAGE_STEP = 1 / 1024
 _BEAMS = 8
 _LOUDEST_CELL = 3  # times the mean: a tone on one subcarrier must not outvote the others
 _BEYOND_CHANCE = 3.5  # standard deviations; noise passes once in 100,000 tries
-_FIELDS = struct.Struct(">IHbb")  # number and sounding; delay and fingerprint; the image
+_FIELDS = struct.Struct(">IHbb")  # number and sounding; delay, fitting and fingerprint; image
 
 
 class Advice(NamedTuple):
@@ -36,6 +36,7 @@ class Header(NamedTuple):
     sounding: bool  # whether the pilot follows
     advice: Advice | None  # for the user that `ranging.advised_user` names; None if unreadable
     same_link: bool = True  # whether the sender's Link seems to be the reader's
+    fitting: bool = False  # whether users wait for a calibration that is under way
 
 
 def training(link: Link) -> Array:
@@ -46,9 +47,10 @@ def beacon_symbols(link: Link, header: Header) -> Array:
     """Return (symbol, F), before it is spread over the antennas."""
     delay, image = header.advice or Advice()
     steps = (min(max(round(part / _IMAGE_STEP), -127), 127) for part in (image.real, image.imag))
+    state = ((_UNHEARD if delay is None else delay) - MIN_DELAY) * 2 + header.fitting
     message = _FIELDS.pack(
         _first_word(header.number, header.sounding),
-        (_UNHEARD if delay is None else delay - MIN_DELAY) * _FINGERPRINTS + _fingerprint(link),
+        state * _FINGERPRINTS + _fingerprint(link),
         *steps,
     )
     symbols = np.empty((link.beacon_symbols, len(link.subcarriers)), np.complex64)
@@ -80,11 +82,11 @@ def read_header(link: Link, received: Array, expected: int | None = None) -> Hea
     if message is None:
         return None if expected is None else _recognise(link, cells, expected)
     word, half_word, real, imag = _FIELDS.unpack(message)
-    delay, fingerprint = divmod(half_word, _FINGERPRINTS)
-    advice = Advice(
-        None if delay == _UNHEARD else delay + MIN_DELAY, complex(real, imag) * _IMAGE_STEP
-    )
-    return Header(word // 2, bool(word % 2), advice, fingerprint == _fingerprint(link))
+    state, fingerprint = divmod(half_word, _FINGERPRINTS)
+    delay = state // 2 + MIN_DELAY
+    advice = Advice(None if delay >= _UNHEARD else delay, complex(real, imag) * _IMAGE_STEP)
+    same_link = fingerprint == _fingerprint(link)
+    return Header(word // 2, bool(word % 2), advice, same_link, bool(state % 2))
 
 
 def _recognise(link: Link, cells: Array, number: int) -> Header | None:
