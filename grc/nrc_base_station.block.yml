@@ -54,6 +54,13 @@ parameters:
   dtype: file_save
   default: ''
   hide: part
+- id: track
+  label: Track the channels
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 - id: wiring
   label: Antenna streams
   dtype: enum
@@ -126,7 +133,7 @@ templates:
   make: >-
     nrc.base_station(link=${link}, scheme=${scheme}, calibrated=${calibrated}, method=${method},
     memory=${memory}, background=${background}, calibration=${calibration},
-    save_path=${save_path}, record=${record})
+    save_path=${save_path}, record=${record}, track=${track})
   callbacks:
   - set_scheme(${scheme})
   - set_calibrated(${calibrated})
@@ -147,6 +154,9 @@ documentation: |-
 
   Record to SigMF: the received soundings, for gr_nrc calibrate. An existing recording is
   refused.
+
+  Track the channels: smooth each user's channel, and predict it to the time of the data. No
+  steers by the last estimate.
 
   Antenna streams: One wire carries them all, to another such port or to the first of a stock
   block's row of ports.

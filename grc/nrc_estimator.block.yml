@@ -59,6 +59,13 @@ parameters:
   dtype: raw
   default: 'None'
   hide: ${ 'part' if method == 'iterative' else 'none' if group is not None else 'all' }
+- id: track
+  label: Track the channels
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: ${ 'none' if track else 'part' }
 
 inputs:
 - label: uplink
@@ -78,6 +85,9 @@ outputs:
 - id: status
   domain: message
   optional: true
+- id: request
+  domain: message
+  optional: true
 
 asserts:
 - ${ isinstance(link, nrc.Link) }
@@ -91,7 +101,7 @@ templates:
     nrc.estimator(link=${link}, method=${method}, memory=${memory},
     channel_estimator=${channel_estimator}, background=${background},
     calibration=${calibration}, save_path=${save_path}, sparsity=${sparsity},
-    iterations=${iterations}, group=${group})
+    iterations=${iterations}, group=${group}, track=${track})
 
 documentation: |-
   Estimates the uplink channel in every frame, and a calibration at every sounding.
@@ -102,6 +112,9 @@ documentation: |-
   Output: a channel estimate for each frame, for the Precoder. A new calibration rides on it as
   a tag, and also leaves as a message.
 
+  Output request: asks an Uplink Receiver for a sounding, when a user lacks calibration or the
+  chains' phases seem to have jumped.
+
   Memory: how many soundings the joint method fits as one.
 
   In the background: calibrate in another process, so that frames never wait. Runs then differ
@@ -111,5 +124,8 @@ documentation: |-
 
   Sparsity, Iterations, Subcarriers averaged: the iterative method's. None takes the paper's
   choice.
+
+  Track the channels: smooth each estimate over the band, and predict it to the time of the data
+  that it steers. Choose Yes on radios, and for users who move.
 
 file_format: 1

@@ -59,9 +59,9 @@ parameters:
   option_labels: [Reverse, Forward]
   hide: part
 - id: echo_gain
-  label: Echo gain (amplitude)
-  dtype: real
-  default: '1.0'
+  label: Echo gain (None is automatic)
+  dtype: raw
+  default: 'None'
   hide: part
 - id: locked
   label: Users locked
@@ -103,7 +103,8 @@ asserts:
 - ${ 1 <= users <= min(len(array), 256) }
 - ${ 4 <= fft_len <= 65536 }
 - ${ 0 <= cp_len <= fft_len }
-- ${ samp_rate > 0 and center_freq > 0 and echo_gain > 0 }
+- ${ samp_rate > 0 and center_freq > 0 }
+- ${ echo_gain is None or echo_gain > 0 }
 - ${ 1 <= data_symbols <= 10000 }
 - ${ sounding_period >= 0 }
 - ${ 0 <= guard <= 1 and 0 <= echo_gap <= 1 }
@@ -132,7 +133,8 @@ documentation: |-
 
   Echo order: Reverse cancels a user's frequency offset. Forward is the paper's.
 
-  Echo gain: the fixed gain with which users echo the pilot.
+  Echo gain: a fixed amplitude gain with which users echo the pilot. With None it is 1 on symbols,
+  and on radios each user sends its echo as strong as its pilots.
 
   Users locked: they share the base station's clock, and get no downlink pilot symbol.
 

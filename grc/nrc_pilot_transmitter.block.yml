@@ -55,5 +55,6 @@ documentation: |-
   Output: frames of (symbol, subcarrier, antenna), tagged packet_len and frame.
 
   Clocked by the estimator: send one frame for each of the Estimator's, with its tx_time.
+  Choose Yes before a Downlink Transmitter.
 
 file_format: 1

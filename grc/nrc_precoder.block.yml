@@ -43,6 +43,13 @@ parameters:
   dtype: raw
   default: 'None'
   hide: part
+- id: pilot
+  label: Pilot for radios
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: ${ 'none' if pilot else 'part' }
 
 inputs:
 - label: data
@@ -74,7 +81,7 @@ templates:
   make: >-
     nrc.precoder(link=${link}, scheme=${scheme}, calibrated=${calibrated},
     calibration=${calibration}, follow=${follow}, regularization=${regularization},
-    uplink=${uplink})
+    uplink=${uplink}, pilot=${pilot})
   callbacks:
   - set_scheme(${scheme})
   - set_calibrated(${calibrated})
@@ -95,5 +102,8 @@ documentation: |-
   Regularisation: of regularised zero forcing, as a share of a user's mean channel power.
 
   Fixed channel: an array of (subcarrier, antenna, user), in place of the second input.
+
+  Pilot for radios: make frames for a Downlink Transmitter, with the pilot symbol that users
+  equalise by.
 
 file_format: 1

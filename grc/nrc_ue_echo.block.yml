@@ -13,7 +13,7 @@ parameters:
   label: User (None is all)
   dtype: raw
   default: 'None'
-  hide: part
+  hide: ${ 'part' if user is None else 'none' }
 
 inputs:
 - label: heard
@@ -45,6 +45,6 @@ documentation: |-
 
   Output: a blank symbol, K pilot symbols and the echo, (symbol, subcarrier, user).
 
-  User: the one user that this block is, from 0.
+  User: the one user that this block is, from 0. Give it behind a Downlink Receiver.
 
 file_format: 1

@@ -15,8 +15,8 @@ parameters:
   default: '0'
 - id: max_offset
   label: Largest offset (Hz)
-  dtype: real
-  default: '5000.0'
+  dtype: raw
+  default: 'None'
   hide: part
 - id: timing_advance
   label: Timing advance (samples)
@@ -50,7 +50,7 @@ outputs:
 asserts:
 - ${ isinstance(link, nrc.Link) }
 - ${ 0 <= user < link.users }
-- ${ max_offset >= 0 }
+- ${ max_offset is None or max_offset >= 0 }
 
 templates:
   imports: from gnuradio import nrc
@@ -68,8 +68,9 @@ documentation: |-
 
   User: this user's number, from 0.
 
-  Largest offset: the frequency offset to search.
+  Largest offset: the frequency offset to search. None is 3 ppm.
 
-  Timing advance: answer this much early, for the delay of the radios and the path.
+  Timing advance: a first guess of the round trip's delay. The stations find the rest, from 160
+  samples less to 192 more.
 
 file_format: 1

@@ -30,8 +30,9 @@ parameters:
   hide: part
 - id: max_offset
   label: Largest offset (Hz)
-  dtype: real
-  default: '2000.0'
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if max_offset is None else 'none' }
 - id: drift
   label: Drift (rad in 1 s)
   dtype: real
@@ -58,7 +59,8 @@ parameters:
   default: '0.0'
   hide: part
 - id: faults
-  label: Faults
+  label: Planned faults
+  category: Faults
   dtype: raw
   default: ()
   hide: part
@@ -71,18 +73,74 @@ parameters:
   label: Seed
   dtype: int
   default: '0'
+- id: impairments
+  label: Impairments
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if impairments is None else 'none' }
+- id: user_gains_db
+  label: "Users' gains (dB)"
+  category: Users
+  dtype: raw
+  default: '0.0'
+  hide: part
+- id: line_of_sight_db
+  label: Line of sight (dB)
+  category: Users
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if line_of_sight_db is None else 'none' }
+- id: doppler
+  label: Doppler shift (Hz)
+  category: Users
+  dtype: raw
+  default: '0.0'
+  hide: ${ 'part' if str(doppler) in ('0', '0.0') else 'none' }
+- id: speed
+  label: Speed (m/s)
+  category: Users
+  dtype: raw
+  default: '0.0'
+  hide: ${ 'part' if str(speed) in ('0', '0.0') else 'none' }
+- id: fault_button
+  label: Fault button
+  category: Faults
+  dtype: raw
+  default: 'False'
+  hide: part
+- id: fault
+  label: "The button's fault"
+  category: Faults
+  dtype: string
+  default: phase_jump
+  options: [overflow, late_burst, fade, silence, interference, phase_jump, phase_flip, gain_step,
+    retune, time_step]
+  hide: part
+- id: fault_user
+  label: "The button's user"
+  category: Faults
+  dtype: raw
+  default: 'None'
+  hide: part
 
 value: >-
   ${ nrc.VirtualRadio(link=link, hardware=hardware, taps=taps, snr_db=snr_db,
   path_gain_db=path_gain_db, max_offset=max_offset, drift=drift, bits=bits, latency=latency,
-  duration=duration, pace=pace, faults=faults, channels=channels, seed=seed) }
+  duration=duration, pace=pace, faults=faults, channels=channels, seed=seed,
+  impairments=impairments, user_gains_db=user_gains_db, line_of_sight_db=line_of_sight_db,
+  doppler=doppler, speed=speed) }
 
 asserts:
 - ${ isinstance(link, nrc.Link) }
 - ${ 1 <= taps <= 256 }
 - ${ 2 <= bits <= 24 }
 - ${ 0 <= latency <= 1 }
-- ${ min(max_offset, drift, duration, pace, seed) >= 0 }
+- ${ min(max_offset or 0, drift, duration, pace, seed) >= 0 }
+- ${ impairments is None or isinstance(impairments, nrc.Impairments) }
+- >-
+  ${ fault in ('overflow', 'late_burst', 'fade', 'silence', 'interference', 'phase_jump',
+  'phase_flip', 'gain_step', 'retune', 'time_step') }
+- ${ fault_user is None or 0 <= fault_user < link.users }
 
 templates:
   imports: from gnuradio import nrc
@@ -90,17 +148,26 @@ templates:
     self.${id} = ${id} = nrc.VirtualRadio(link=${link}, hardware=${hardware}, taps=${taps},
     snr_db=${snr_db}, path_gain_db=${path_gain_db}, max_offset=${max_offset}, drift=${drift},
     bits=${bits}, latency=${latency}, duration=${duration}, pace=${pace}, faults=${faults},
-    channels=${channels}, seed=${seed})
+    channels=${channels}, seed=${seed}, impairments=${impairments},
+    user_gains_db=${user_gains_db}, line_of_sight_db=${line_of_sight_db}, doppler=${doppler},
+    speed=${speed})
+  callbacks:
+  - set_snr_db(${snr_db})
+  - set_drift(${drift})
+  - set_doppler(${doppler})
+  - set_speed(${speed})
+  - 'if ${fault_button}: self.${id}.inject(${fault}, None, ${fault_user})'
 
 documentation: |-
   Simulated radios and the air between them, shared by Virtual Radio Sources and Virtual Radio
-  Sinks.
+  Sinks. SNR, Drift, Doppler shift and Speed follow a slider while it runs.
 
   Hardware: a Simulated Hardware block. None has random phases, and delays of up to 2 samples.
 
   SNR: of the pilot at a user, and of all users together at an antenna.
 
-  Largest offset: of a free-running user's oscillator. Its sample clock is off in proportion.
+  Largest offset: of a free-running user's oscillator. Its sample clock is off in proportion. None
+  is 2 kHz, or what the impairments say.
 
   Latency: the host gets samples in pieces this long, and can answer only once a piece has ended.
 
@@ -109,7 +176,16 @@ documentation: |-
   Pace: the most simulated seconds in a real one. Stations in other processes need a low pace. 0
   sets no limit.
 
-  Faults: tuples of (kind, time, user, duration), such as [('phase_jump', 0.5)]. The kinds are
-  overflow, late_burst, fade, silence, phase_jump and retune.
+  Impairments: a Radio Impairments block.
+
+  Users' gains, Doppler shift, Speed: one for all users, or a list. Give a shift or a speed, not
+  both.
+
+  Line of sight: the power of a direct path over that of the scattered ones.
+
+  Planned faults: tuples of (kind, time, user, duration), such as [('phase_jump', 0.5)].
+
+  Fault button: the ID of a QT GUI Push Button. Each press causes the button's fault in that
+  user's radio, or with None in the base station's.
 
 file_format: 1

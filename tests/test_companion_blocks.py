@@ -4,10 +4,12 @@ import dataclasses
 import inspect
 import re
 import runpy
+from fractions import Fraction
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pmt
 import pytest
 from companion import Canvas, read
 from gnuradio import nrc
@@ -86,6 +88,10 @@ SAMPLES = {
     "name": "Left wing",
     "history": "10",
     "period": "2",
+    "impairments": "nrc.Impairments(dc_db=-10)",
+    "line_of_sight_db": "10",
+    "fault_button": "True",
+    "fault_user": "1",
 }
 # What else must be set for a parameter to mean anything.
 NEEDS = {
@@ -121,6 +127,16 @@ def built(*blocks, gui=False):
     return runpy.run_path(Canvas(data).generate(wired=False))["top"]
 
 
+def check_ports_and_callbacks(definition, made):
+    for callback in definition["templates"].get("callbacks", []):
+        assert callable(getattr(made, re.search(r"(\w+)\(", callback)[1]))
+    if "value" not in definition:
+        sides = {"inputs": made.message_ports_in(), "outputs": made.message_ports_out()}
+        for side, ports in sides.items():
+            offered = {p["id"] for p in definition.get(side, []) if p["domain"] == "message"}
+            assert offered == set(pmt.to_python(ports)) - {"system"}
+
+
 @pytest.fixture
 def _files():
     Path("positions.csv").write_text("0,0\n50,0\n0,50\n50,50\n")
@@ -139,7 +155,7 @@ def _application():
 
 def test_every_block_has_a_definition_and_a_test():
     blocks = {
-        name for name in nrc.__all__ if inspect.isclass(getattr(nrc, name)) and name.islower()
+        name for name in nrc.__all__ if name.islower() and inspect.isclass(getattr(nrc, name))
     }
     assert blocks <= set(DEFINITIONS)
     for name in blocks:
@@ -155,7 +171,11 @@ def test_definitions_have_pythons_arguments_and_defaults(name):
     assert [parameter["id"] for parameter in parameters] == list(arguments)
     for parameter in parameters:
         default = arguments[parameter["id"]].default
-        if default is not inspect.Parameter.empty and parameter["id"] != "grid":
+        if parameter["id"] == "echo_gain":  # Python's default reads as 1, and is marked automatic
+            array = nrc.AntennaArray.rectangular(1, 2)
+            for gain in (default, value_of(parameter, parameter["default"])):
+                assert nrc.Link(array, echo_gain=gain).sets_echo_level
+        elif default is not inspect.Parameter.empty and parameter["id"] != "grid":
             value = value_of(parameter, parameter["default"])
             assert value == default or (value == "" and default is None), parameter["id"]
     assert block["asserts"]
@@ -188,6 +208,7 @@ def test_each_option_of_each_parameter_reaches_the_constructor(name):
     with mock.patch.object(nrc, target_of(definition), construct):
         top = flowgraph()
     assert id(top.plain) in given
+    check_ports_and_callbacks(definition, top.plain)
     for number, (parameter, text) in enumerate(cases):
         arguments = given[id(getattr(top, f"case_{number}"))]
         if parameter["id"] not in COMPANIONS_OWN:
@@ -207,3 +228,35 @@ def test_each_impairment_changes_its_preset():
     assert top.flawless == nrc.Impairments()
     assert top.changed == nrc.Impairments(**changes)
     assert top.bench == dataclasses.replace(nrc.Impairments.bench(), dc_db=None, tone_db=-10)
+
+
+def heard_by_user_0(radio):
+    """What user 0 receives of a steady burst, with the air stepped by hand."""
+    air, length = radio.clock.air, 4 * radio.link.frame_len
+    start = air.advance(length)[None][0].time + Fraction(2 * length) / Fraction(air.samp_rate)
+    assert air.transmit(None, start, np.full((radio.link.antennas, length), 0.1, np.complex64))
+    return np.hstack([piece.samples for piece in air.advance(3 * length)[0]])
+
+
+@pytest.mark.parametrize(
+    ("parameter", "before", "after", "same_as"),
+    [
+        ("snr_db", 25, 5, {"snr_db": 5}),
+        ("drift", 0.02, 1, {"drift": 1}),
+        ("speed", 0, 3, {"speed": 3}),
+        ("doppler", 0, 30, {"doppler": 30}),
+        ("fault_button", 0, 1, {"faults": [("phase_jump", 0)]}),
+    ],
+)
+def test_a_slider_or_button_changes_what_the_virtual_radio_does(parameter, before, after, same_as):
+    top = built(
+        ("slider", "variable", {"value": str(before)}),
+        ("radio", "nrc_virtual_radio", {parameter: "slider"}),
+    )()
+    top.set_slider(after)
+    if parameter == "fault_button":
+        top.set_slider(before)  # letting go causes no second fault
+    heard = heard_by_user_0(top.radio)
+    expected = heard_by_user_0(nrc.VirtualRadio(top.nrc_link_0, **same_as))
+    untouched = heard_by_user_0(top.nrc_virtual_radio_0)
+    assert np.linalg.norm(heard - expected) < 0.01 * np.linalg.norm(heard - untouched)
