@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
+import pytest
 import yaml
 from gnuradio import gr
 from gnuradio.grc.core import Constants
@@ -13,6 +14,9 @@ from support import ROOT
 
 EXAMPLES = ROOT / "examples"
 RELEASED = ROOT / "tests" / "stored" / "flowgraphs-1.0"
+BOTH_VERSIONS = pytest.mark.parametrize(
+    "folder", [EXAMPLES, pytest.param(RELEASED, marks=pytest.mark.slow)], ids=["today", "released"]
+)
 
 
 def read(path):

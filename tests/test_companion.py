@@ -8,13 +8,9 @@ from pathlib import Path
 
 import pmt
 import pytest
-from companion import EXAMPLES, RELEASED, Canvas, read
+from companion import BOTH_VERSIONS, EXAMPLES, RELEASED, Canvas, read
 from gnuradio import analog, blocks, gr
 from support import shell, wait_until
-
-BOTH_VERSIONS = pytest.mark.parametrize(
-    "folder", [EXAMPLES, pytest.param(RELEASED, marks=pytest.mark.slow)], ids=["today", "released"]
-)
 
 
 def compiled(name, folder=EXAMPLES):
@@ -37,6 +33,7 @@ def sinrs(text):
     return [float(value) for value in re.findall(r"SINR (\S+) dB", text)]
 
 
+@pytest.mark.slow
 def test_the_modulator_and_demodulator_work_from_companion():
     flowgraph = read(EXAMPLES / "symbols_headless.grc")
     parameters = {"link": "link", "wiring": "wire"}
@@ -59,77 +56,93 @@ def test_every_example_compiles_under_its_own_name(path):
     assert Path(f"{path.stem}.py").exists()
 
 
-def test_the_headless_examples_run():
-    for script in (compiled("symbols_headless"), EXAMPLES / "headless.py"):
-        done = shell(sys.executable, script)
-        assert [level > 20 for level in sinrs(done.stdout)] == [True] * 4
-        assert not done.stderr
+@BOTH_VERSIONS
+def test_the_headless_flowgraph_runs(folder):
+    check_headless(compiled("symbols_headless", folder))
 
 
-@pytest.mark.parametrize("calibrated", [1, 0])
+@pytest.mark.slow
+def test_the_headless_script_runs():
+    check_headless(EXAMPLES / "headless.py")
+
+
+def check_headless(script):
+    done = shell(sys.executable, script)
+    assert [level > 20 for level in sinrs(done.stdout)] == [True] * 4
+    assert not done.stderr
+
+
+@pytest.mark.parametrize("calibrated", [1, pytest.param(0, marks=pytest.mark.slow)])
 def test_stock_ofdm_packets_arrive_only_with_the_stored_calibration(calibrated):
     top = runpy.run_path(compiled("stock_ofdm"))["stock_ofdm"](calibrated=calibrated, period=20)
     stores, samples = [blocks.message_debug() for _ in range(2)], blocks.vector_sink_c()
     top.connect(top.to_samples, samples)
     for user, store in enumerate(stores):
         top.msg_connect(getattr(top, f"pdus_{user}"), "pdus", store, "store")
-
-    def bursts():
-        return sum(str(tag.key) == "packet_len" for tag in samples.tags())
-
     top.start()
     try:
-        wait_until(lambda: bursts() >= 25)
-        wait_until(lambda: not calibrated or min(s.num_messages() for s in stores) >= 23, 20)
+        wait_until(lambda: sum(str(tag.key) == "packet_len" for tag in samples.tags()) >= 30)
+        wait_until(lambda: not calibrated or min(s.num_messages() for s in stores) >= 20, 20)
     finally:
         top.stop()
         top.wait()
     assert top.estimator.calibration is None  # nothing but the file calibrated it
     for user, store in enumerate(stores):
-        pdus = [store.get_message(number) for number in range(store.num_messages())]
-        arrived = {bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in pdus}
+        pdus = [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]
+        first = {head["packet_num"]: bytes(body) for head, body in pdus if head["packet_num"] < 20}
         if calibrated:
-            assert arrived == {b"Hello, user %d!  " % user * 3}
-            assert len(pdus) >= 0.8 * bursts()  # the last few were still on their way
+            assert first == dict.fromkeys(range(20), b"Hello, user %d!  " % user * 3)
         else:
-            assert len(pdus) <= 0.2 * bursts()  # a lucky fade lets the odd one through
+            assert len(first) <= 4  # a lucky fade lets the odd one through
 
 
-# Runs a Qt example, and prints how tight its constellation is with calibration off, then on.
+# Runs a Qt example until its symbols lie on a PSK constellation, and then, with Calibrated
+# unticked, until they do not.
 WATCH = """
 import importlib, sys, time
 import numpy as np
 from PyQt5 import Qt
 from gnuradio import blocks
 app = Qt.QApplication([])
-name, block, port = sys.argv[1:]
+name, block, port, count = sys.argv[1:]
+points = np.exp(2j * np.pi * (np.arange(int(count)) / int(count) + 1 / 8))
 top, sink = getattr(importlib.import_module(name), name)(), blocks.vector_sink_c()
 top.connect((getattr(top, block), int(port)), sink)
 top.start()
-for calibrated in (False, True):
+for calibrated in (True, False):
     top.set_calibrated(calibrated)
     while True:
         app.processEvents()
         time.sleep(0.05)
         symbols = np.array(sink.data()[-2000:])
         sink.reset()
-        if len(symbols) == 2000 and (np.mean(-(symbols**4).real) > 0.8) == calibrated:
-            break
+        if len(symbols) == 2000:
+            error = np.mean(np.abs(symbols[:, None] - points).min(axis=1) ** 2)
+            if error < 0.01 if calibrated else error > 0.1:
+                break
     print(calibrated)
 top.stop()
 top.wait()
 """
 
 
-@BOTH_VERSIONS
 @pytest.mark.parametrize(
-    "place", [("symbols_qt", "monitor", 0), ("virtual_radio", "user_equipment_1", 2)]
+    ("folder", "place"),
+    [
+        (EXAMPLES, "method_on_radios downlink_0 1 8"),
+        pytest.param(EXAMPLES, "virtual_radio user_equipment_1 2 4", marks=pytest.mark.slow),
+        pytest.param(EXAMPLES, "symbols_qt monitor 0 4", marks=pytest.mark.slow),
+        pytest.param(RELEASED, "virtual_radio user_equipment_1 2 4", marks=pytest.mark.slow),
+        pytest.param(RELEASED, "symbols_qt monitor 0 4", marks=pytest.mark.slow),
+    ],
+    ids=lambda value: getattr(value, "name", None) or value.split()[0],
 )
-def test_qt_constellations_come_into_focus_with_calibration(folder, place):
-    compiled(place[0], folder)
-    assert shell(sys.executable, "-c", WATCH, *place).stdout == "False\nTrue\n"
+def test_qt_constellations_are_in_focus_only_with_calibration(folder, place):
+    compiled(place.split()[0], folder)
+    assert shell(sys.executable, "-c", WATCH, *place.split()).stdout == "True\nFalse\n"
 
 
+@pytest.mark.slow
 @BOTH_VERSIONS
 def test_base_station_air_and_users_work_as_separate_processes(folder, tmp_path_factory):
     prefix = ["--prefix", f"ipc://{tmp_path_factory.mktemp('zmq')}/s"]
@@ -165,7 +178,7 @@ def test_base_station_air_and_users_work_as_separate_processes(folder, tmp_path_
 )
 def test_stations_differ_from_the_virtual_ones_only_in_the_radio(name):
     def ours(example):
-        chosen = ("center_freq", "samp_rate", "user")
+        chosen = ("center_freq", "samp_rate", "user", "background")
         return {
             block["id"]: {k: v for k, v in block["parameters"].items() if k not in chosen}
             for block in read(EXAMPLES / f"{example}.grc")["blocks"]

@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 
 import pytest
-from companion import EXAMPLES, RELEASED, Canvas, parameters, read
+from companion import BOTH_VERSIONS, EXAMPLES, RELEASED, Canvas, parameters, read
 
-FOLDERS = pytest.mark.parametrize("folder", [EXAMPLES, RELEASED], ids=["one wire", "released"])
 SLIPS = [
     ("link", {"fft_len": "12 8"}),
     ("link", {"users": "0"}),
@@ -49,7 +48,7 @@ def at_the_base_station(canvas):
     return {ends for ends in streams(canvas) if "base" in (ends[0][0], ends[1][0])}
 
 
-@FOLDERS
+@BOTH_VERSIONS
 def test_a_slip_costs_no_wire_even_if_it_is_saved(folder):
     canvas = Canvas(folder / "virtual_radio.grc")
     wires = canvas.wires
@@ -76,7 +75,7 @@ def test_a_released_file_of_any_size_opens_whole_while_its_touchstone_file_is_mi
     assert at_the_base_station(canvas) == base_station_streams(12)
 
 
-@FOLDERS
+@pytest.mark.parametrize("folder", [EXAMPLES, RELEASED], ids=["today", "released"])
 def test_payload_wires_keep_their_ports_when_the_array_grows(folder):
     payloads = {("payload_0.out", "base.bytes0"), ("payload_1.out", "base.bytes1")}
     canvas = Canvas(folder / "virtual_radio.grc")

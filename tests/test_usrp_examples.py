@@ -1,9 +1,12 @@
 """The USRP examples' generated Python, read against what UHD needs. It is never run."""
 
 import ast
+from dataclasses import replace
 
 import pytest
 from companion import EXAMPLES, RELEASED, Canvas
+from gnuradio import nrc
+from gnuradio.nrc.flowgraphs.radio_link import RadioLink
 
 # Each example's model: the master clock rates that it has, and its chains on a board.
 MODELS = {
@@ -71,6 +74,9 @@ def test_the_model_has_the_rate_and_every_chain_is_set_up_for_tdd(name, program)
     assert not program.places("set_gain", "set_rx_agc")
     assert program.arguments("usrp_sink", 2) == ["packet_len"]
     assert "self.msg_connect((self.sink, 'async_msgs')" in program.code
+    tracking = [] if name in ARRAYS else [True]
+    assert program.arguments("set_auto_dc_offset") == tracking
+    assert program.arguments("set_auto_iq_balance") == tracking
 
 
 @pytest.mark.parametrize("name", ARRAYS)
@@ -90,3 +96,15 @@ def test_an_array_shares_its_references_and_sets_its_time_last_at_any_size(name)
 
 def test_the_check_of_the_order_fails_on_the_example_of_version_1_0():
     assert not Program(Canvas(RELEASED / "usrp_base_station.grc")).sets_the_time_last()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ARRAYS)
+def test_the_link_carries_bytes_on_virtual_radios_with_the_models_clock(name, program):
+    link, clock = program.variables["link"], float(program.device()["master_clock_rate"])
+    flaws = replace(nrc.Impairments.bench(), master_clock=clock)
+    payloads = [bytes(range(256)) * 20, bytes(range(255, -1, -1)) * 20]
+    flowgraph = RadioLink(nrc.VirtualRadio(link, duration=0.15, impairments=flaws), payloads)
+    nrc.run(flowgraph)
+    assert flowgraph.received() == payloads
+    assert not any(block.events["late_burst"] for block in [flowgraph.base, *flowgraph.users])
