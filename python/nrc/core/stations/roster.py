@@ -25,6 +25,7 @@ class _User:
     missed: int = _PATIENCE
     images_measured: int = 0
     report: reports.Report | None = None
+    echo_gain: float = 1.0  # of its last echo whose report was read
     snr_db: float | None = None
     image: images.Images = field(default_factory=lambda: images.Images(1))
 
@@ -45,7 +46,7 @@ class Roster:
 
     @property
     def echo_gains(self) -> Array:
-        return np.array([user.report.echo_gain if user.report else 1 for user in self._users])
+        return np.array([user.echo_gain for user in self._users])
 
     def advice(self, frame: int) -> Advice:
         user = self._users[ranging.advised_user(self._link, frame)]
@@ -74,10 +75,12 @@ class Roster:
             samples = slot[:, round(found) - MIN_DELAY :][:, : link.symbol_len]
             user.image.update(*images.measure_signature(link, samples, user.report.offset), 0)
 
-    def take_reports(self, symbols: Array, uplink: UplinkEstimate) -> None:
+    def take_reports(self, symbols: Array, uplink: UplinkEstimate, echoed: bool) -> None:
         """Take the report symbols, (symbol, F, N), behind that uplink."""
         for number, report in reports.decode(self._link, symbols, uplink).items():
             self._users[number].report = report
+            if echoed:
+                self._users[number].echo_gain = report.echo_gain
         noise = uplink.noise * self._link.users + TINY  # on one antenna, subcarrier and symbol
         for user, heard, level in zip(self._users, uplink.heard, uplink.powers, strict=True):
             user.snr_db = to_db((level - uplink.noise) / noise) if heard else None

@@ -163,7 +163,7 @@ class UplinkReceiver(Receiver[Turn]):
         if not self.roster.present.any():
             return
         estimate = pilots.read_uplink(link, frame)
-        self.roster.take_reports(reports, estimate)
+        self.roster.take_reports(reports, estimate, undone is not None)
         if estimate.heard.any():
             self._looks += 1
             self.images.update(*images.measure_pilots(link, frame[1:plain]), self.images.ratios)
