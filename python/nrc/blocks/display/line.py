@@ -34,13 +34,14 @@ class Line:
         fresh = [notice for notice in state.warnings if notice.time > self._told]
         parts += [self._warning(notice) for notice in fresh]
         self._told = max([self._told, *(notice.time for notice in fresh)])
-        text = " | ".join(parts) or "nothing reported yet"
+        text = " | ".join(filter(None, parts)) or "nothing reported yet"
         return f"{self._name}{now:5.0f} s  {text}"
 
     def _warning(self, notice: Notice) -> str:
         title = wording.title(notice)
         if self._explained.get(title) == notice.detail:
-            return f"WARNING {title} ({notice.count} so far)"
+            # A lasting fault shows in the figures already.
+            return "" if notice.lasting else f"WARNING {title} ({notice.count} so far)"
         self._explained[title] = notice.detail
         return f"WARNING {title}: {notice.detail}"
 
