@@ -1,6 +1,7 @@
 """Each way to install gives a working gr_nrc and blocks, seen from another folder."""
 
 import json
+import re
 import shutil
 import sys
 import zipfile
@@ -12,6 +13,14 @@ from support import ROOT, shell
 
 BASE_PYTHON = Path(sys.base_prefix) / "bin" / "python3"
 CLEAN = {"PYTHONPATH": None, "GRC_BLOCKS_PATH": None}
+
+
+def files_in(folder):
+    return {
+        path.relative_to(folder)
+        for path in folder.rglob("*")
+        if path.is_file() and path.suffix != ".pyc" and path.name != "CMakeLists.txt"
+    }
 
 
 def check_installation(prefix, python, **environment):
@@ -28,10 +37,10 @@ def check_installation(prefix, python, **environment):
     assert (numpy_file, prefix in Path(nrc_file).parents) == (np.__file__, True)
 
     source = ROOT / "python/nrc"
-    modules = {p.relative_to(source) for p in source.rglob("*.py") if not p.name.startswith("qa_")}
-    assert {
-        p.relative_to(Path(nrc_file).parent) for p in Path(nrc_file).parent.rglob("*.py")
-    } == modules
+    assert files_in(Path(nrc_file).parent) == {
+        path for path in files_in(source) if not path.name.startswith("qa_")
+    }
+    assert files_in(prefix / "share/gnuradio/grc/blocks") == files_in(ROOT / "grc")
 
     examples = sorted((prefix / "share/gr-nrc/examples").glob("*.grc"))
     grcc = Path(sys.base_prefix) / "bin" / "grcc"
@@ -84,3 +93,26 @@ def test_pip_installs_without_disturbing_numpy(tmp_path, way):
     shell(BASE_PYTHON, "-m", "venv", "--system-site-packages", "venv")
     shell("venv/bin/pip", "install", package, timeout=400, **CLEAN)
     check_installation(tmp_path / "venv", tmp_path / "venv/bin/python")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(2400)
+def test_all_that_needs_no_gnu_radio_passes_on_the_newest_numpy_and_scipy():
+    """That is core, files and the studies. This needs the package index."""
+    shell(BASE_PYTHON, "-m", "venv", "venv")
+    python = Path.cwd() / "venv/bin/python"
+    package = ["--editable", f"{ROOT}[files,dask]"]
+    tools = ["hypothesis", "jsonschema", "pytest", "pytest-timeout"]
+    shell(python, "-m", "pip", "install", *package, *tools, timeout=600, **CLEAN)
+    version = shell(python, "-c", "import numpy; print(numpy.__version__)", **CLEAN).stdout
+    assert int(version.split(".")[0]) >= 2
+
+    about_the_system = [f"--ignore={ROOT}/tests/test_{name}.py" for name in ("install", "mends")]
+    options = ["-p", "without_gnu_radio", "-p", "no:cacheprovider", "-rfEp", "--tb=short"]
+    done = shell(
+        *(python, "-m", "pytest", ROOT / "tests", *about_the_system, *options),
+        timeout=1800,
+        **CLEAN | {"PYTHONPATH": ROOT / "tests"},
+    )
+    for name in ("joint", "channel_tracker", "user_files", "stored_files", "studies"):
+        assert re.search(rf"^PASSED \S*test_{name}\.py", done.stdout, re.MULTILINE), name
