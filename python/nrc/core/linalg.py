@@ -16,6 +16,11 @@ def power(values: Array) -> Array:
     return values.real**2 + values.imag**2
 
 
+def parts(values: Array) -> Array:
+    """Return the real and imaginary parts, along a new first axis."""
+    return np.array([values.real, values.imag])
+
+
 def diagonals(matrices: Array) -> Array:
     """Return a writable view of the diagonal of each matrix."""
     return np.einsum("...ii->...i", matrices)

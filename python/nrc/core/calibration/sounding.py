@@ -1,5 +1,8 @@
 """What a calibration is made from: a pilot's echo, or the channel measured both ways."""
 
+import copy
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -42,6 +45,33 @@ class Sounding:
         self.gain = checks.positive("gain", gain)
 
 
+class LinkSounding(Sounding):
+    """A sounding, with what a running link knows besides.
+
+    Args:
+        echo_gains: (K,) amplitude by which each user scaled its echo; 1 by default.
+        earlier: (F, N, K) uplink as it was when the pilot went down. A user's column may be zero
+            where that is not known.
+    """
+
+    def __init__(
+        self, sounding: Sounding, echo_gains: ArrayLike | None, earlier: ArrayLike | None
+    ) -> None:
+        vars(self).update(vars(sounding))
+        count, antennas, users = self.uplink.shape
+        gains = checks.numeric("echo_gains", np.ones(users) if echo_gains is None else echo_gains)
+        if gains.shape != (users,):
+            raise ValueError(f"echo_gains must be {users} numbers, one a user, not {gains.shape}")
+        self.echo_gains = np.array([checks.positive("echo_gains", g) for g in gains.tolist()])
+        self.earlier: Array | None = None
+        if earlier is not None:
+            earlier = checks.complex_array(
+                "earlier", earlier, subcarriers=count, antennas=antennas, users=users
+            )
+            known = earlier.any(axis=(0, 1)) & self.uplink.any(axis=(0, 1))
+            self.earlier = np.where(known, earlier, self.uplink)
+
+
 class ChannelPair:
     """One channel, estimated in both directions on F subcarriers, as testbeds record it.
 
@@ -66,6 +96,28 @@ class ChannelPair:
 
 
 Capture = Sounding | ChannelPair
+
+
+def checked_captures(name: str, value: Capture | Iterable[Capture]) -> list[Capture]:
+    """Return one capture, or several, as a list."""
+    captures = list(value) if isinstance(value, Iterable) else [value]
+    if not captures:
+        raise ValueError(f"{name} is an empty list; give at least one")
+    for each in captures:
+        if not isinstance(each, Capture):
+            raise ValueError(
+                f"{name} must be an nrc.Sounding or nrc.ChannelPair, not {type(each).__name__}"
+            )
+    return captures
+
+
+def on_subcarriers(capture: Capture, places: Array) -> Capture:
+    """Return a copy of `capture` that holds only the subcarriers at these places."""
+    part = copy.copy(capture)
+    for name in ("subcarriers", "uplink", "downlink", "echo", "earlier"):
+        if getattr(capture, name, None) is not None:
+            setattr(part, name, getattr(capture, name)[places])
+    return part
 
 
 def _checked_uplink(value: ArrayLike) -> Array:

@@ -1,29 +1,38 @@
 """A calibration that follows a link from one sounding to the next."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
 from .. import checks
 from ..checks import Array
+from ..linalg import power
 from ..waveform import pilots
 from ..waveform.link import Link
-from .estimate import estimate, method_options
-from .joint import estimate_joint, first_look
-from .metrics import matrix_distance
+from .check import Check, check_surveys
+from .estimate import method_options
+from .iterative import estimate_iterative
+from .joint import Survey, fit_surveys, survey
 from .result import Calibration
-from .sounding import Sounding
+from .sounding import LinkSounding, Sounding, SoundingError
 
-_CHANCE = 3  # two fits of the same hardware differ by less than this many expected errors
-_DRIFT = 3e-4  # or by this, which forgetting can follow
-_JUMP = 0.02
-_SEARCH_PERIOD = 8  # soundings
+_JUMP = 0.02  # the mean squared change of the chains: beyond it, a precoder is badly off
+_CHANCE = 3  # a calibration is off by less than this many times its verdict
+_HIT_DB = 8  # above the usual measured error, which fading and drift change far less
+_SEARCH_PERIOD = 8  # soundings; delays last, but more data may show that a search went wrong
 
 
 class Tracker:
     """Fits the last `memory` soundings as one, the oldest at about a third of the newest's weight.
 
-    It starts afresh when a sounding disagrees with them. The paper's method has no memory.
+    Each sounding first checks the calibration before it, which at the start is `calibration`.
+    The tracker starts afresh if the chains have jumped, and refuses a sounding that is far noisier
+    than the last ones, unless the next is too. The paper's method has no memory.
+
+    Attributes:
+        measured_error_db: what that check found in the last sounding that was taken.
+        jumped: whether that sounding found the chains' phases changed.
     """
 
     def __init__(
@@ -40,14 +49,17 @@ class Tracker:
         self._method, self._memory = method, checks.integer("memory", memory, 1, 100)
         self._options = method_options(method, sparsity, iterations, group)
         self.settings = {"method": method, "memory": self._memory, **self._options}
-        self._history: list[Sounding] = []
-        self._count = 0  # soundings since it last started afresh
-        self._current: Calibration | None = None
-        self.jumped = False  # whether the last sounding found the phases changed
-        self.measured_error_db: float | None = None  # of the calibration before, on that sounding
+        self.measured_error_db: float | None = None
+        self.jumped = False
+        self._current = calibration
+        self.reset()
 
     def reset(self) -> None:
-        self._history, self._current = [], None
+        """Forget all soundings."""
+        self._history: list[Survey] = []
+        self._errors_db: list[float] = []  # measured on those
+        self._count = 0  # soundings since it last started afresh
+        self._refused = False
 
     def add(
         self,
@@ -56,49 +68,79 @@ class Tracker:
         echo_gains: Array | None = None,
         earlier: Array | None = None,
     ) -> Calibration:
-        """Take in an uplink frame that ends in an echo. A SoundingError changes nothing."""
+        """Take in an uplink frame that ends in an echo. A SoundingError keeps the calibration.
+
+        `echo_gains` and `earlier` are those of a `LinkSounding`.
+        """
         link = self.link
         # The paper's fit is unbiased with an LMMSE estimate; the joint one allows for the noise.
         uplink = pilots.read_uplink(link, frame).scaled(
             "ls" if self._method == "joint" else "lmmse"
         )
-        sounding = pilots.read_sounding(link, frame, uplink)
-        if earlier is not None:
-            heard = np.linalg.pinv(uplink) @ sounding.echo
-            sounding = Sounding(earlier, earlier @ heard, sounding.pilot, sounding.subcarriers)
+        sounding = LinkSounding(pilots.read_sounding(link, frame, uplink), echo_gains, earlier)
+        surveyed, check = survey(sounding), None
+        if self._current is not None:
+            with contextlib.suppress(ValueError):  # it may have too few antennas for these users
+                check = check_surveys(self._current, [surveyed])
         if self._method == "joint":
-            calibration = self._fit_with_history(sounding)
+            calibration = self._fit_with_history(surveyed, check)
         else:
-            first_look(sounding)  # refuses pure noise, which the paper's method would fit
-            calibration = estimate(sounding, link.array, self._method, **self._options)
-        return replace(
+            calibration = self._fit_as_the_paper(sounding)
+        self.measured_error_db = None if check is None else check.measured_error_db
+        self._current = replace(
             calibration,
-            user_response=calibration.user_response / (1 if echo_gains is None else echo_gains),
             center_freq=center_freq or link.center_freq,
             subcarrier_spacing=link.samp_rate / link.fft_len,
         )
+        return self._current
 
-    def _fit_with_history(self, sounding: Sounding) -> Calibration:
-        array, old = self.link.array, self._current
-        fit = estimate_joint([sounding], array, earlier=old)
-        history, count, self.jumped = [sounding], 1, False
-        if old is not None and _agree(old, fit):
-            history, count = [*self._history, sounding][-self._memory :], self._count + 1
-            importance = [(1 - 1 / self._memory) ** age for age in reversed(range(len(history)))]
-            # Delays last, but more soundings may show that the search for them went wrong.
-            search = count in (2, 4) or count % _SEARCH_PERIOD == 0
-            if search or len(history) > 1:
-                fit = estimate_joint(history, array, importance, None if search else old)
-        elif old is not None:
-            fit = estimate_joint([sounding], array)
-            # Other chains light up other parts of B, which is no sign of a jump.
-            same = (old.dead_antennas, old.silent_users) == (fit.dead_antennas, fit.silent_users)
-            self.jumped = same and not _agree(old, fit) and matrix_distance(old, fit) > _JUMP
-        self._history, self._count, self._current = history, count, fit
+    def _fit_as_the_paper(self, sounding: LinkSounding) -> Calibration:
+        uplink, echo = sounding.uplink, sounding.echo
+        if sounding.earlier is not None:  # the echo as it would have come back at once
+            uplink, echo = sounding.earlier, sounding.earlier @ np.linalg.pinv(uplink) @ echo
+        plain = Sounding(uplink, echo, sounding.pilot, sounding.subcarriers)
+        fit = estimate_iterative(plain, self.link.array, **self._options)
+        return replace(fit, user_response=fit.user_response / sounding.echo_gains)
+
+    def _fit_with_history(self, surveyed: Survey, check: Check | None) -> Calibration:
+        old, jumped, kept = self._current, False, False
+        if self._history and old is not None and check is not None:
+            jumped = _has_jumped(old, check)
+            if not jumped:
+                self._refuse_if_hit(surveyed, check)
+            before = self._history[-1].start.live_antennas
+            kept = not jumped and np.array_equal(before, surveyed.start.live_antennas)
+
+        history = [*self._history, surveyed][-self._memory :] if kept else [surveyed]
+        count = self._count + 1 if kept else 1
+        importance = [(1 - 1 / self._memory) ** age for age in reversed(range(len(history)))]
+        search = count in (1, 2, 4) or count % _SEARCH_PERIOD == 0
+        fit = fit_surveys(
+            history, self.link.array, importance, None if search else old, any_users=False
+        )
+        errors = [*self._errors_db, check.measured_error_db] if kept and check else []
+        self._history, self._errors_db, self._count = history, errors[-self._memory :], count
+        self.jumped, self._refused = jumped, False
         return fit
 
+    def _refuse_if_hit(self, surveyed: Survey, check: Check) -> None:
+        """A second noisy sounding in a row is no accident, and a new user cannot wait."""
+        last = self._history[-1]
+        newcomer = np.any(surveyed.start.live_users & ~last.start.live_users)
+        if self._refused or newcomer or check.dead_antennas or not self._errors_db:
+            return
+        rise = check.measured_error_db - float(np.median(self._errors_db))
+        if rise > _HIT_DB:
+            self._refused = True
+            raise SoundingError(
+                f"sounding fits {rise:.0f} dB worse than the last ones, as if interference had "
+                "hit it; the calibration is kept. If this recurs, look for other transmitters"
+            )
 
-def _agree(old: Calibration, new: Calibration) -> bool:
-    expected = sum(10 ** ((c.predicted_error_db or 0) / 10) for c in (old, new))
-    close = matrix_distance(old, new) < _CHANCE * expected + _DRIFT
-    return close and old.dead_antennas == new.dead_antennas
+
+def _has_jumped(old: Calibration, check: Check) -> bool:
+    """Whether live chains have surely moved, by more than `old` may have been wrong."""
+    moved = np.setdiff1d(check.moved_antennas, check.dead_antennas).astype(int)
+    gains = 10 ** (check.gain_changes_db / 20) * np.exp(1j * np.radians(check.phase_changes_deg))
+    change = np.minimum(power(gains[moved] - 1), 1).sum() / len(old.live_antennas)
+    return bool(change > max(_JUMP, _CHANCE * 10 ** ((old.predicted_error_db or 0) / 10)))

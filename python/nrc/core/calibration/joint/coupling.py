@@ -14,6 +14,17 @@ from .shrinkage import pooled_variance, shrink, significant
 _RING_RATIO = 1.3  # between the radii of rings of antennas that share a variance
 FIRST_COUPLING = 3e-3  # a broad first guess at a neighbour's share; the data replace it
 _DISTANCE_STEP = 0.06  # wavelengths: pairs this alike in distance share a coupling
+_MAX_STEPS = 1000  # of those; pairs further apart share one class
+_MIN_KEPT = 0.1  # the least share of an entry's noise that its mean is taken to leave
+_MAX_FALL = 0.2  # the least share of a ring's level that one step leaves
+_UNSEEN_LEVEL = 0.3  # of the nearest ring's level: what an unseen ring may well hold
+_SCATTER_SHARE = 0.1  # of the coupling: what its structure is expected to leave unexplained
+_STRAY = 0.3  # of a spherical wave: what a pair may have where the template has nothing
+_ROW_FLOOR = 0.2  # of the mean row's scatter, which even a well-matched port has
+_FIRST_SWEEPS, _SWEEPS = 4, 2
+_SCATTER_STEPS = 3  # of Fisher scoring, in each lesson
+_MATCH_SIGMAS = 3  # unmatched chains reach 1 / sqrt(N) of the best agreement
+_SURE_MATCH = 0.8  # of the best agreement, which is taken as matched however few they are
 
 
 class Geometry:
@@ -26,9 +37,9 @@ class Geometry:
         self.decay = self.apart / reach
         self.wave = self.decay * np.exp(-2j * np.pi * distances)
         self.rings = np.rint(np.log(reach) / np.log(_RING_RATIO)).astype(np.intp)
-        steps = np.minimum(np.rint(distances / _DISTANCE_STEP), 1000).astype(np.intp)
+        steps = np.minimum(np.rint(distances / _DISTANCE_STEP), _MAX_STEPS).astype(np.intp)
         offsets = np.rint(np.abs(positions[:, None] - positions) / _DISTANCE_STEP)
-        keys = np.minimum(offsets, 1000) @ [1.0, 1001.0, 1001.0**2]
+        keys = np.minimum(offsets, _MAX_STEPS) @ (_MAX_STEPS + 1.0) ** np.arange(3)
         index = np.arange(len(positions))
         self.by_distance = steps
         self.by_offset = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
@@ -47,7 +58,7 @@ class Scatter:
         self._levels = np.zeros(geometry.rings.max() + 1)
 
     def learn(self, measured: Array, noise: Array) -> None:
-        self._learn_variance(measured, noise, self.geometry.decay**2, steps=3)
+        self._learn_variance(measured, noise, self.geometry.decay**2, _SCATTER_STEPS)
 
     def evidence(self, measured: Array, noise: Array) -> float:
         """The log likelihood of the measurement under this prior, by which priors compete."""
@@ -61,19 +72,19 @@ class Scatter:
         squares = power(measured - self.mean)
         for _ in range(steps):
             weights = 1 / (self._levels[rings] * shape + noise)
-            kept = np.maximum(1 - self.mean_error * weights, 0.1)
+            kept = np.maximum(1 - self.mean_error * weights, _MIN_KEPT)
             score = np.bincount(
                 rings.ravel(), (shape * weights * (weights * squares - kept)).ravel()
             )
             information = np.bincount(rings.ravel(), ((shape * weights * kept) ** 2).ravel()) + TINY
             estimate = self._levels + score / information
-            self._levels = np.maximum(estimate, 0.2 * self._levels)
+            self._levels = np.maximum(estimate, _MAX_FALL * self._levels)
         # A ring that the data hardly see is not thereby known to be empty.
         doubt = np.minimum(information**-0.5, self._plausible_level(shape))
         self.variance = np.maximum(significant(estimate, 1 / information), doubt)[rings] * shape
 
     def _plausible_level(self, shape: Array) -> float:
-        return 0.3 * max(float(self._levels[0]), FIRST_COUPLING)
+        return _UNSEEN_LEVEL * max(float(self._levels[0]), FIRST_COUPLING)
 
 
 class Structure(Scatter):
@@ -92,7 +103,7 @@ class Structure(Scatter):
         self._layers = [
             _Layer(geometry.by_distance, template),
             _Layer(geometry.by_offset, template),
-            _Layer(geometry.by_pair, np.hypot(envelope, 0.3 * geometry.decay) + 0j),
+            _Layer(geometry.by_pair, np.hypot(envelope, _STRAY * geometry.decay) + 0j),
         ]
         self._kernel = template
         self._kernel_error = np.zeros(template.shape)
@@ -100,25 +111,26 @@ class Structure(Scatter):
         self._y_error = np.zeros(len(template))
 
     def learn(self, measured: Array, noise: Array) -> None:
-        sweeps = 2
+        sweeps = _SWEEPS
         if not len(self._y):
             super().learn(measured, noise)
             self._y = self._first_columns(measured, noise)
-            self._levels *= 0.1
-            self.variance *= 0.1
-            sweeps = 4
+            self._levels *= _SCATTER_SHARE
+            self.variance *= _SCATTER_SHARE
+            sweeps = _FIRST_SWEEPS
         for _ in range(sweeps):
             weights = self.geometry.apart / (self.variance + noise)
             self._sweep(weights, weights * measured)
             self._learn_variance(measured, noise, self._shape, steps=1)
 
     def _plausible_level(self, shape: Array) -> float:
-        return 0.1 * float((power(self.mean) + self.mean_error).sum() / shape.sum())
+        return _SCATTER_SHARE * float((power(self.mean) + self.mean_error).sum() / shape.sum())
 
     def _first_columns(self, measured: Array, noise: Array) -> Array:
         """Find the phases of y: two entries of one row share x, so their product drops it."""
         # On a grid, neighbours alone leave open the phase between the two colours of a chessboard.
-        variance = np.maximum(self.variance, 0.3 * self._levels[0] * self.geometry.decay**3)
+        least = _UNSEEN_LEVEL * self._levels[0] * self.geometry.decay**3
+        variance = np.maximum(self.variance, least)
         matched = measured * self._template.conj() * (variance / (variance + noise))
         agreement = matched.T @ matched.conj() * self.geometry.apart
         degree = np.sqrt(np.maximum(np.abs(agreement).sum(axis=1), TINY))
@@ -128,7 +140,7 @@ class Structure(Scatter):
         )[1][:, 0]
         found = np.exp(1j * np.angle(top))
         # Matched chains are worth knowing of: they spare the search and its noise.
-        chance = min(3 / np.sqrt(size), 0.8)  # the share that unmatched ones hardly reach
+        chance = min(_MATCH_SIGMAS / np.sqrt(size), _SURE_MATCH)
         if agreement.sum().real > chance * (found.conj() @ agreement @ found).real:
             return np.ones(size, complex)
         return found
@@ -162,10 +174,10 @@ class Structure(Scatter):
             self.complexity += layer.complexity
 
         self.mean = outer * self._kernel
-        self.mean_error = outer_power * (power(self._kernel) + self._kernel_error) - power(
-            self.mean
-        )
-        self._shape = np.outer(x_power / x_power.mean() + 0.2, y_power) * self.geometry.decay**2
+        expected_power = outer_power * (power(self._kernel) + self._kernel_error)
+        self.mean_error = expected_power - power(self.mean)
+        row_levels = x_power / x_power.mean() + _ROW_FLOOR
+        self._shape = np.outer(row_levels, y_power) * self.geometry.decay**2
 
     def _fit_columns(self, raw: Array, noise: Array) -> None:
         """Shrink magnitude and phase apart: real chains are alike in gain, if not in phase."""

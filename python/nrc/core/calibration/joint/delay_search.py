@@ -1,46 +1,110 @@
 """A grid search for the part of each antenna's delay that only its coupling shows."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.cluster.hierarchy import DisjointSet
 
 from ...checks import Array
 from ...linalg import TINY, diagonals, hermitian, power
 from ...slopes import ramps
+from .capture import CaptureFit
 
+RIPPLE_DOUBT = 0.02  # the variance of a rippling gain, at least as much as coupling could feign
+_SUPPORT = 8  # entries of each column that take part: its own and its nearest neighbours'
 _CELLS = 10  # of delay resolution, searched either way
 _STEPS_A_CELL = 4
 _SWEEPS = 4
 _GROUPS = 8  # tried in each sweep
 _NODES_TO_VISIT = 16  # small arrays spend these on growing from several antennas
+_COARSENESS = 0.05  # the share of the coupling that so coarse a grid leaves as noise
+_NEIGHBOURS = 4  # that the quick test looks at
+_ELSEWHERE = 0.3  # of the coupling at slope zero: more at other slopes calls for a search
+_SIGMAS = 3  # by which that must also stand out from noise
+_TIE_BREAK = 1e-3  # log evidence a step, in favour of small slopes
+
+
+class Stacked(NamedTuple):
+    """The weighted model, residual = target - drive @ B, with captures as more subcarriers."""
+
+    drive: Array  # (F, K, N)
+    residual: Array
+    offsets: Array  # (F,)
+
+    @classmethod
+    def of(cls, fits: list[CaptureFit]) -> "Stacked":
+        users = max(len(fit.data.users) for fit in fits)
+
+        def stack(parts: list[Array]) -> Array:
+            if len(parts) == 1:
+                return parts[0]
+            padded = [np.pad(p, [(0, 0), (0, users - p.shape[1]), (0, 0)]) for p in parts]
+            return np.concatenate(padded)
+
+        return cls(
+            stack([fit.weighted_drive() for fit in fits]),
+            stack([fit.weighted(fit.residual) for fit in fits]),
+            np.concatenate([fit.offsets for fit in fits]),
+        )
+
+
+def nearest_antennas(distances: Array) -> Array:
+    """Return (N, J): each antenna itself, and then its nearest neighbours."""
+    return np.argsort(distances, axis=1, kind="stable")[:, :_SUPPORT]
 
 
 def search_excess(
-    drive: Array, residual: Array, offsets: Array, distances: Array, support: Array, variance: Array
+    model: Stacked,
+    B: Array,
+    variance: Array,
+    distances: Array,
+    ripple: float,
+    needed: float | None = None,
 ) -> Array:
-    """Search a grid of slopes, given the residual of a diagonal B and each entry's variance."""
+    """Return the change of each antenna's excess slope, or zeros if no other is far better.
+
+    `variance` is the prior on each entry of B. On each subcarrier, each column's gain may be off
+    by the variance `ripple`, which then cannot pass for coupling. The change must gain the log
+    evidence `needed`, which by default is more than a search of noise would.
+    """
     antennas = len(distances)
-    cell, cells = _resolution(offsets)
+    coupling = B - np.diag(np.diagonal(B))
+    coupled_snr = power(model.drive).mean() * power(coupling).sum() / antennas
+    temper = (1 + _COARSENESS * coupled_snr) ** -0.5
+    drive, target = model.drive * temper, (model.residual + model.drive @ coupling) * temper
+
+    cell, cells = _resolution(model.offsets)
     step = cell / _STEPS_A_CELL
-    grid = _Grid(drive, residual, offsets * step, support, variance, cells * _STEPS_A_CELL)
+    grid = _Grid(
+        Stacked(drive, target, model.offsets * step),
+        nearest_antennas(distances),
+        variance,
+        cells * _STEPS_A_CELL,
+        ripple,
+    )
     seeds = np.argsort(distances.sum(axis=0))[: max(1, _NODES_TO_VISIT // antennas)]
     found = [grid.climb(_growth_order(distances, seed)) for seed in seeds]
     best = max(found, key=grid.total)
-    # Searching noise alone gains about log(cells) for each antenna.
-    if grid.total(best) - grid.total(np.zeros_like(best)) < antennas * np.log(2 * cells + 1):
+    if needed is None:
+        needed = antennas * np.log(2 * cells + 1)
+    if grid.total(best) - grid.total(np.zeros_like(best)) < needed:
         return np.zeros(antennas)
     return (best - best.mean()) * step
 
 
-def looks_delayed(drive: Array, residual: Array, offsets: Array, support: Array) -> bool:
+def looks_delayed(model: Stacked, support: Array) -> bool:
     """A quick test: is much of the neighbours' coupling at slopes other than zero?"""
+    drive, residual, offsets = model
     cell, cells = _resolution(offsets)
     slopes = cell * np.arange(-cells, cells + 1)
-    near = support[:, 1:5].T
+    near = support[:, 1 : 1 + _NEIGHBOURS].T
     matched = np.stack([np.einsum("fkn,fkn->fn", drive[..., j].conj(), residual) for j in near], 1)
     matched /= np.sqrt(power(drive).sum(axis=(0, 1))[near] + TINY)
-    excess = (power(ramps(offsets, -slopes).T @ matched.reshape(len(offsets), -1)) - 1).sum(axis=1)
-    at_zero = excess[len(slopes) // 2]
-    return bool(excess.sum() - at_zero > 0.3 * at_zero + 3 * np.sqrt(near.size * len(slopes)))
+    spectra = power(ramps(offsets, -slopes).T @ matched.reshape(len(offsets), -1))
+    above_noise = (spectra - 1).sum(axis=1)
+    at_zero = above_noise[len(slopes) // 2]
+    chance = _SIGMAS * np.sqrt(spectra.size)
+    return bool(above_noise.sum() - at_zero > _ELSEWHERE * at_zero + chance)
 
 
 def _resolution(offsets: Array) -> tuple[float, int]:
@@ -59,17 +123,22 @@ def _growth_order(distances: Array, seed: int) -> list[int]:
     return order
 
 
+def _side(tree: list[list[int]], cut: list[int], count: int) -> Array:
+    """Return, as a mask, the antennas that stay with `cut`'s first when that branch is cut."""
+    sets = DisjointSet(range(count))
+    for pair in tree:
+        if pair != cut:
+            sets.merge(*pair)
+    side = np.zeros(count, bool)
+    side[list(sets.subset(cut[0]))] = True
+    return side
+
+
 class _Grid:
     """The evidence for whole-numbered excesses, from tables over every difference of two."""
 
     def __init__(
-        self,
-        drive: Array,
-        residual: Array,
-        turns: Array,
-        support: Array,
-        variance: Array,
-        reach: int,
+        self, model: Stacked, support: Array, variance: Array, reach: int, ripple: float
     ) -> None:
         self.support, self.reach = support, reach
         antennas, size = support.shape
@@ -77,14 +146,17 @@ class _Grid:
             support[..., None] * antennas + support[:, None], return_inverse=True
         )
         self._pair_index = pair_index.reshape(antennas, size, size)
-        grams = np.array([(hermitian(d) @ d).ravel()[pairs] for d in drive])
-        matched = np.array(
-            [
-                (r.T @ d.conj())[support[:, :1], support]
-                for d, r in zip(drive, residual, strict=True)
-            ]
-        )
-        table = ramps(turns, np.arange(-2 * reach, 2 * reach + 1))
+        grams = np.array([(hermitian(d) @ d).ravel()[pairs] for d in model.drive])
+        rows = zip(model.drive, model.residual, strict=True)
+        matched = np.array([(r.T @ d.conj())[support[:, :1], support] for d, r in rows])
+        if ripple:
+            # Eliminate each column's own gain on each subcarrier.
+            grams = grams[:, self._pair_index]
+            share = grams[..., 0] / (grams[..., :1, 0].real + 1 / ripple)
+            matched = matched - share * matched[..., :1]
+            grams = (grams - share[..., None] * grams[..., :1, :]).reshape(len(grams), -1)
+            self._pair_index = np.arange(grams.shape[1]).reshape(antennas, size, size)
+        table = ramps(model.offsets, np.arange(-2 * reach, 2 * reach + 1))
         self._grams, self._matched = grams.T @ table, np.tensordot(matched, table, (0, 0))
         self._prior = 1 / variance[support, support[:, :1]]
 
@@ -118,18 +190,18 @@ class _Grid:
         count = len(excess)
         gram, matched = self._system(np.arange(count), excess[self.support], self.support >= 0)
         fitted = np.linalg.solve(gram, matched[..., None])[..., 0]
-        weakness = np.zeros((count, count))
-        weakness[self.support[:, :1], self.support] = power(fitted) * diagonals(gram).real + TINY
-        weakness += weakness.T.copy()
-        weakness[weakness > 0] **= -1
-        tree = minimum_spanning_tree(np.minimum(weakness, 1e6)).toarray()
+        ties = np.zeros((count, count))
+        ties[self.support[:, :1], self.support] = power(fitted) * diagonals(gram).real + TINY
+        ties = np.triu(ties + ties.T, 1)
+        sets, tree = DisjointSet(range(count)), []
+        for pair in sorted(np.argwhere(ties).tolist(), key=lambda pair: -ties[pair[0], pair[1]]):
+            if sets.merge(*pair):
+                tree.append(pair)
         groups = []
-        for m, n in sorted(zip(*np.nonzero(tree), strict=True), key=lambda edge: -tree[edge]):
-            cut = tree.copy()
-            cut[m, n] = 0
-            sides = connected_components(cut, directed=False)[1]
-            if min(np.sum(sides == sides[m]), np.sum(sides == sides[n])) > 1:
-                groups.append(sides == sides[m])
+        for cut in reversed(tree):
+            side = _side(tree, cut, count)
+            if 1 < side.sum() < count - 1:
+                groups.append(side)
             if len(groups) == _GROUPS:
                 break
         return groups
@@ -143,7 +215,9 @@ class _Grid:
         def best(shifts: Array) -> int:
             trials = excess[rows] + moving[columns] * shifts[:, None, None]
             scores = self._evidence(columns, trials, placed[rows]).sum(axis=1)
-            return int(shifts[np.argmax(scores - 1e-3 * np.abs(shifts + excess[group].mean()))])
+            return int(
+                shifts[np.argmax(scores - _TIE_BREAK * np.abs(shifts + excess[group].mean()))]
+            )
 
         coarse = best(np.arange(low + low % 2, high + 1, 2))
         return best(np.clip(coarse + np.arange(-1, 2), low, high))

@@ -8,17 +8,18 @@ tells the two apart. A row takes half the total plus an `excess`, which its colu
 import numpy as np
 
 from ...checks import Array
-from ...linalg import TINY, diagonals, hermitian, power
-from .delay_search import looks_delayed, search_excess
+from ...linalg import TINY, diagonals, hermitian
+from .delay_search import Stacked, looks_delayed, nearest_antennas, search_excess
 from .matrix import MatrixFit
+from .posterior import NARROWEST
 from .shrinkage import with_outliers
 
-_SUPPORT = 8  # entries of each column that take part: its own and its nearest neighbours'
 _SIGMAS = 3  # by which a spread of delays must stand out before it is fitted
+_WIDEST = 1e-10  # of the curvature: the least precision of a prior
 
 
 class Delays:
-    """Both methods take the weighted model target = drive @ B, as arrays of shape (F, K, N)."""
+    """The slopes of N antennas, in radians a subcarrier."""
 
     def __init__(self, total: Array, distances: Array) -> None:
         self.total = total - np.median(total)  # the users take what is common
@@ -26,37 +27,28 @@ class Delays:
         self.error = 0.0  # the relative variance that they add to B
         self.freedom = 0.0  # complex parameters spent
         self._distances = distances
-        self._support = np.argsort(distances, axis=1, kind="stable")[:, :_SUPPORT]
+        self._support = nearest_antennas(distances)
 
     @property
     def rows(self) -> Array:
         return self.total / 2 + self.excess
 
-    def search(self, drive: Array, residual: Array, offsets: Array, matrix: MatrixFit) -> bool:
+    def search(self, model: Stacked, matrix: MatrixFit, ripple: float) -> bool:
         """Look for a far better excess on a grid, and say whether there was one."""
-        if not self.freedom and not looks_delayed(drive, residual, offsets, self._support):
+        if not self.freedom and not looks_delayed(model, self._support):
             return False
-        coupling = matrix.B - np.diag(np.diagonal(matrix.B))
-        # The grid is coarse, so the fit is judged as if a little of the coupling were noise.
-        temper = (1 + 0.05 * power(drive).mean() * power(coupling).sum() / len(coupling)) ** -0.5
-        change = search_excess(
-            drive * temper,
-            (residual + drive @ coupling) * temper,
-            offsets,
-            self._distances,
-            self._support,
-            matrix.first_variance,
-        )
+        variance = matrix.prior.first_variance
+        change = search_excess(model, matrix.B, variance, self._distances, ripple)
         self.excess = self.excess + change
         return bool(change.any())
 
-    def refine(self, drive: Array, residual: Array, offsets: Array, matrix: MatrixFit) -> float:
+    def refine(self, model: Stacked, matrix: MatrixFit) -> float:
         """Take a Gauss-Newton step, under priors whose widths the data set.
 
         Returns the step's mean square, in variances of a slope.
         """
-        count = len(self.total)
-        curvature, gradient = self._derivatives(drive, residual, offsets, matrix)
+        count, offsets = len(self.total), model.offsets
+        curvature, gradient = self._derivatives(model, matrix)
         slopes = np.concatenate([self.total, self.excess])
         gradient += curvature @ slopes
         total, excess = slice(count), slice(count, None)
@@ -73,7 +65,7 @@ class Delays:
         free = np.flatnonzero(widths)
         curvature = curvature[np.ix_(free, free)]
         # A common excess changes nothing, so the prior must not vanish beside the curvature.
-        prior = np.maximum(1 / widths[free], 1e-10 * np.diagonal(curvature))
+        prior = np.maximum(1 / widths[free], _WIDEST * np.diagonal(curvature))
         covariance = np.linalg.inv(curvature + np.diag(prior))
         best = np.zeros_like(slopes)
         best[free] = covariance @ gradient[free]
@@ -85,17 +77,16 @@ class Delays:
         self.error = 2 * self.freedom * float(np.median(noise) * np.var(offsets)) / count
         return float(step[free] @ curvature @ step[free]) / len(slopes)
 
-    def _derivatives(
-        self, drive: Array, residual: Array, offsets: Array, matrix: MatrixFit
-    ) -> tuple[Array, Array]:
+    def _derivatives(self, model: Stacked, matrix: MatrixFit) -> tuple[Array, Array]:
         """Curvature and gradient in (total, excess), less what a change of B can make up for."""
+        drive, residual, offsets = model
         count, support = len(self.total), self._support
         entries, block = (support, support[:, :1]), (support[..., None], support[:, None])
         plain, residual = drive.reshape(-1, count), residual.reshape(-1, count)
         levered = (drive * offsets[:, None, None]).reshape(plain.shape)
         plain_h, levered_h = hermitian(plain), hermitian(levered)
         gram, cross = (plain_h @ plain)[block], (levered_h @ plain)[block]
-        prior = 1 / np.maximum(matrix.variance[entries], 1e-6 / diagonals(gram).real)
+        prior = 1 / np.maximum(matrix.variance[entries], NARROWEST / diagonals(gram).real)
         diagonals(gram)[...] += prior
         covariance = np.linalg.inv(gram)
         unmet = (plain_h @ residual)[entries] - prior * (matrix.B - matrix.mean)[entries]

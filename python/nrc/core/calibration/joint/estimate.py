@@ -1,73 +1,165 @@
-"""From soundings to a calibration: choose the live chains, fit them, and refuse noise."""
+"""From captures to a calibration: choose what is alive, fit it, judge it, and refuse noise."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...antennas import AntennaArray
+from ...checks import Array
+from ...linalg import TINY, power, to_db
+from ...slopes import find_slopes
 from ..result import Calibration
-from ..sounding import Capture, SoundingError
-from .fit import JointFit
-from .reduction import first_look, reduce_sounding
-from .start import beats_chance, find_start
-from .users import UserFit
+from ..sounding import Capture, Sounding, SoundingError
+from .capture import step_shapes
+from .levels import final_responses
+from .reduction import first_look, reduce_capture
+from .solve import Fit, solve
+from .stagewise import StagewiseFit
+from .start import beats_chance
+from .steps import steps_db
+from .subcarriers import noisy
+from .survey import Survey, survey
+from .verdict import conclude
 
-_HOPELESS_DB, _DOUBTFUL_DB = -3, -10
+_HOPELESS_DB = -3  # a verdict above this is refused
+_DOUBTFUL_DB = -10  # and one above this, unless the start beats chance
 
 
 def estimate_joint(
-    soundings: Sequence[Capture],
+    captures: Sequence[Capture],
     array: AntennaArray,
     importance: Sequence[float] | None = None,
     earlier: Calibration | None = None,
 ) -> Calibration:
-    """Fit `soundings`, oldest first. `importance` weighs them, 1 each by default.
+    """Fit `captures`, oldest first. `importance` weighs them, 1 each by default.
 
     The delays of an `earlier` joint fit spare the search for them, which is most of the work.
     """
-    if len({sounding.uplink.shape[2] for sounding in soundings}) > 1:
+    if len({capture.uplink.shape[2] for capture in captures}) > 1:
         raise ValueError("each sounding must have the same users; zero an absent user's uplink")
-    band = np.unique(np.concatenate([sounding.subcarriers for sounding in soundings]))
-    starts = [
-        find_start(*first_look(sounding), sounding.subcarriers, sounding.subcarriers - band.mean())
-        for sounding in soundings
-    ]
-    live = np.flatnonzero(np.all([start.live_antennas for start in starts], axis=0))
-    parts = []
-    for i, sounding in enumerate(soundings):
-        users = np.flatnonzero(starts[i].live_users)
-        if len(live) < len(users):
-            raise SoundingError(
-                f"sounding has {len(users)} users but only {len(live)} live antennas; "
-                "check the antennas' cables, or sound with fewer users"
-            )
-        data = reduce_sounding(sounding, users, live)
-        weight = importance[i] if importance else 1.0
-        parts.append((data, users, sounding.subcarriers, band, weight))
+    surveys = [survey(capture) for capture in captures]
+    return fit_surveys(surveys, array, importance or [1.0] * len(captures), earlier, any_users=True)
 
-    def attempt(ripple_first: bool) -> JointFit:
-        start = max(starts, key=lambda start: start.strength)
-        fit = JointFit([UserFit(*part) for part in parts], start, array, live, band)
-        if earlier is not None:
-            fit.take_delays(earlier)
-        fit.settle(ripple_first)
-        return fit
 
-    fit = attempt(ripple_first=False)
-    # Ripple and delayed coupling can pass for each other, and whichever is fitted first stays.
-    if fit.ripple.freedom and earlier is None:
-        fit = min(fit, attempt(ripple_first=True), key=JointFit.cost)
+def fit_surveys(
+    surveys: list[Survey],
+    array: AntennaArray,
+    importance: Sequence[float],
+    earlier: Calibration | None,
+    any_users: bool,
+) -> Calibration:
+    """`estimate_joint` of surveyed captures, for `any_users` or only for theirs.
 
-    last = soundings[-1]
-    calibration = fit.calibration(last)
-    # So flexible a model explains some of any noise, and a poor verdict may be no more than that.
-    error = calibration.predicted_error_db or 0
-    look = (last.subcarriers, last.subcarriers - band.mean())
-    if error > _HOPELESS_DB or (
-        error > _DOUBTFUL_DB and not beats_chance(*first_look(last), *look)
-    ):
+    A survey is replaced, in the list, if the fit finds more of its subcarriers spoilt.
+    """
+    fit, live = _fit(surveys, array, importance, earlier)
+    spoilt = [noisy(each) for each in fit.fits]
+    if any(mask.any() for mask in spoilt):
+        for i, old in enumerate(surveys):
+            if spoilt[i].any():
+                new = survey(old.capture, spoilt[i])
+                surveys[i] = replace(new, excluded=old.excluded + new.excluded)
+        fit, live = _fit(surveys, array, importance, earlier)
+    calibration = _calibration(fit, conclude(fit, any_users), surveys, array, live)
+    _refuse_noise(calibration.predicted_error_db or 0, surveys[-1].capture)
+    return calibration
+
+
+def _fit(
+    surveys: list[Survey],
+    array: AntennaArray,
+    importance: Sequence[float],
+    earlier: Calibration | None,
+) -> tuple[Fit, Array]:
+    """Return the settled fit, and the antennas that it holds: those alive in every capture."""
+    band = np.unique(np.concatenate([each.capture.subcarriers for each in surveys]))
+    live = np.flatnonzero(np.all([each.start.live_antennas for each in surveys], axis=0))
+    data = [reduce_capture(each.capture, each.start.live_users, live) for each in surveys]
+    scattering = None if array.scattering is None else array.scattering[np.ix_(live, live)]
+    part = array if len(live) == len(array) else AntennaArray(array.positions[live], scattering)
+
+    best = max(surveys, key=lambda each: each.start.strength)
+    slopes = best.start.antenna_slopes[live]
+    shift = band.mean() - best.capture.subcarriers.mean()
+    gains = best.start.antenna_gains[live] * np.exp(1j * shift * slopes)
+    gains = gains / _gauge(gains)
+    rows = None
+    if earlier is not None:
+        rows = find_slopes(earlier.row_response[:, live], earlier.subcarriers)
+
+    def begin() -> StagewiseFit:
+        return StagewiseFit(data, importance, part, band, gains, slopes, rows)
+
+    return solve(begin, search=earlier is None), live
+
+
+def _calibration(
+    fit: Fit, error: float, surveys: list[Survey], array: AntennaArray, live: Array
+) -> Calibration:
+    """Put the fit, as it stands in the last capture, back among all antennas and users."""
+    last, count = fit.fits[-1], len(fit.band)
+    _, antennas, users = surveys[-1].capture.uplink.shape
+    responses, users_error = final_responses(fit.fits, fit.band)
+    row_steps, column_steps = np.exp(last.steps[..., 0])
+    B = row_steps[:, None] * fit.mismatch.B * column_steps
+    tilts = step_shapes(fit.band - fit.band.mean(), last.width) * [0, 1]
+    gauge = _gauge(np.diagonal(B))
+
+    user_response = np.zeros((count, users), complex)
+    user_response[:, last.data.users] = responses * gauge
+    matrix = np.zeros((antennas, antennas), complex)
+    matrix[np.ix_(live, live)] = B / gauge
+    rows, columns = np.ones((2, count, antennas), complex)
+    rows[:, live], _, columns[:, live] = fit.mismatch.stepped(last.steps, tilts)
+    steps = np.zeros((len(surveys), antennas))
+    steps[:, live] = steps_db(fit.fits)
+    dead = np.any([each.dead for each in surveys], axis=0)
+    drowned = np.flatnonzero(np.any([each.drowned for each in surveys], axis=0) & ~dead).tolist()
+    # Keep the capture's order, on which precoding_matrix relies by default.
+    order = last.places if len(last.places) == count else np.arange(count)
+    return Calibration(
+        array,
+        fit.band[order],
+        user_response[order],
+        matrix[None],
+        np.zeros(count),
+        rows[order],
+        columns[order],
+        method="joint",
+        predicted_error_db=min(to_db(error + users_error), 0.0),
+        dead_antennas=np.flatnonzero(dead).tolist(),
+        silent_users=np.setdiff1d(np.arange(users), last.data.users).tolist(),
+        excluded_subcarriers=sorted({index for each in surveys for index in each.excluded}),
+        gain_steps_db=steps if len(surveys) > 1 else None,
+        unmeasured_antennas=drowned,
+        notes=[
+            f"Antenna {antenna} receives far more than its peers, but not the users: look for "
+            "interference, or an oscillation, in its receiver."
+            for antenna in drowned
+        ],
+    )
+
+
+def _gauge(gains: Array) -> complex:
+    """(cA, B / c) fits as well as (A, B). Return the c that brings B's diagonal nearest to one."""
+    return np.exp(1j * np.angle(gains.sum())) * max(np.sqrt(power(gains).mean()), TINY)
+
+
+def _refuse_noise(error_db: float, capture: Capture) -> None:
+    """So flexible a model explains some of any noise, and a poor verdict may be no more."""
+    subcarriers = capture.subcarriers
+    offsets = subcarriers - subcarriers.mean()
+    if error_db <= _DOUBTFUL_DB:
+        return
+    if error_db <= _HOPELESS_DB and beats_chance(*first_look(capture), subcarriers, offsets):
+        return
+    if isinstance(capture, Sounding):
         raise SoundingError(
             "sounding holds only noise: the echo does not match the pilot; check that the "
             "users hear the pilot and echo its conjugate, and that the pilot is the one sent"
         )
-    return calibration
+    raise SoundingError(
+        "the pair holds only noise: its downlink does not match its uplink; check that both are "
+        "of one channel at one time, with antennas, users and subcarriers in the same order"
+    )

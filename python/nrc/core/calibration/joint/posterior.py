@@ -7,6 +7,10 @@ from ...linalg import TINY, diagonals
 
 _EXACT_ENTRIES = 10  # in each column; the rest act as a floor of interference
 _MAX_STEPS = 200
+_SOLVED = 3e-3  # of the noise on one entry: a step this small is far below what matters
+NARROWEST = 1e-6  # of an entry's noise: a prior this narrow fixes it, and stays finite
+_LEAST_WIDTH = 1e-4  # the same, where the prior's precision is subtracted again
+_LEAST_SEEN = 1e-12  # of an entry's curvature: what rounding leaves of a direction that is unseen
 
 
 def posterior_mean(
@@ -14,15 +18,14 @@ def posterior_mean(
 ) -> Array:
     """Solve (gram + 1 / variance) B = matched + mean / variance, by conjugate gradients."""
     curvature = diagonals(gram).real[:, None]
-    prior = 1 / np.maximum(variance, 1e-6 / curvature)
+    prior = 1 / np.maximum(variance, NARROWEST / curvature)
     scale = 1 / (curvature + prior)
     B = mean + (guess - mean) * (curvature * scale)
     residual = matched - gram @ B - prior * (B - mean)
     direction = scale * residual
     energy = _column_dots(residual, direction)
     for _ in range(_MAX_STEPS):
-        # Energy is in units of the noise on one entry, so this is far below what matters.
-        if energy.mean() < 3e-3:
+        if energy.mean() < _SOLVED:
             break
         image = gram @ direction + prior * direction
         step = energy / np.maximum(_column_dots(direction, image), TINY)
@@ -46,7 +49,7 @@ def measurement_noise(gram: Array, variance: Array) -> Array:
     shared = np.linalg.solve(np.eye(size) + floor * gram, gram) if floor else gram
     curvature = diagonals(shared).real
 
-    prior = 1 / np.maximum(large - floor, 1e-4 / curvature[rows])
+    prior = 1 / np.maximum(large - floor, _LEAST_WIDTH / curvature[rows])
     local = shared[rows[..., None], rows[:, None]]
     diagonals(local)[...] += prior
     covariance = np.linalg.inv(local)
@@ -54,7 +57,7 @@ def measurement_noise(gram: Array, variance: Array) -> Array:
     explained = np.einsum("njm,njm->mn", overlap.conj(), covariance @ overlap).real
     precision = curvature[:, None] - explained
     precision[rows, columns] = 1 / diagonals(covariance).real - prior
-    noise = 1 / np.maximum(precision, 1e-12 * curvature[:, None]) - floor
+    noise = 1 / np.maximum(precision, _LEAST_SEEN * curvature[:, None]) - floor
     return np.maximum(noise, 1 / diagonals(gram).real[:, None])
 
 

@@ -5,17 +5,19 @@ from scipy.special import gammainccinv
 
 from ...checks import Array
 from ...linalg import TINY, diagonals, power
+from .posterior import NARROWEST
 from .shrinkage import pooled_variance, with_outliers
 
 _ORDERS = 48  # follows about a dozen cycles of ripple
-_FALSE_RIPPLE = 0.01  # the chance that noise passes for the first order; higher ones get less
+FALSE_RIPPLE = 0.01  # the chance that noise passes for the first order; higher ones get less
+_UNEVEN_NOISE = 1.5  # the uplink pilots' error falls on magnitudes, which then stray further
 
 
 class Envelopes:
     """Smooth curves for M chains, (F, M): a level, and polynomials shrunk order by order."""
 
     def __init__(self, offsets: Array, chains: int) -> None:
-        self._basis = _polynomials(offsets)
+        self._basis = polynomials(offsets)
         self.values = np.ones((len(offsets), chains), complex)
         self.level_error = np.zeros(chains)  # relative variance of the mean level
         self.ripple_error = np.zeros(chains)  # relative variance of the rest
@@ -37,7 +39,7 @@ class Envelopes:
             return
         basis = self._basis[:, np.append(0, orders + 1)]
         gram = (precision.T[:, None] * basis.T) @ basis
-        prior = 1 / np.maximum(variance[orders].T, 1e-6 / total[:, None])
+        prior = 1 / np.maximum(variance[orders].T, NARROWEST / total[:, None])
         diagonals(gram)[:, 1:] += prior
         diagonals(gram)[:, 0] = total
         covariance = np.linalg.inv(gram)
@@ -54,12 +56,13 @@ class Envelopes:
         noise = 1 / (curvature * size)
         # Half the degrees of freedom: the uplink pilots' error moves only a gain's magnitude.
         freedom = len(size) / 2
-        chance = gammainccinv(freedom, _FALSE_RIPPLE / np.arange(1, len(noise) + 1)) / freedom
+        chance = gammainccinv(freedom, FALSE_RIPPLE / np.arange(1, len(noise) + 1)) / freedom
         shown = (squares / noise).mean(axis=1) > chance
-        return with_outliers(pooled_variance(squares, noise) * shown[:, None], squares, 1.5 * noise)
+        pooled = pooled_variance(squares, noise) * shown[:, None]
+        return with_outliers(pooled, squares, _UNEVEN_NOISE * noise)
 
 
-def _polynomials(offsets: Array) -> Array:
+def polynomials(offsets: Array) -> Array:
     """Return (F, P) polynomials of rising order, orthogonal on these subcarriers, at unit power."""
     x = offsets / max(np.abs(offsets).max(), 1)
     basis = np.ones((len(x), min(len(x), _ORDERS)))

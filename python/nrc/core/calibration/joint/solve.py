@@ -1,0 +1,59 @@
+"""Choose the way to fit, and try the starts between which a fit cannot move by itself."""
+
+from collections.abc import Callable
+
+from .delay_search import RIPPLE_DOUBT
+from .exact import ExactFit
+from .smoothness import smooth_share
+from .stagewise import StagewiseFit
+
+Fit = StagewiseFit | ExactFit
+
+_SMALL = 8  # antennas, up to which the exact fit costs no more than the other
+_AFFORDABLE = 16  # antennas, up to which it is worth its cost on a smooth channel
+_MAX_WORK = 2**22  # values in the exact fit's largest arrays, over all captures
+_SMOOTH = 0.5  # correlation of neighbouring subcarriers, above which they add few new directions
+_TRIAL_ROUNDS = 5  # show what a start is worth
+_FINAL_ROUNDS = 8
+_SEARCHES = 4  # each finds the delays of a few more antennas
+
+
+def solve(begin: Callable[[], StagewiseFit], search: bool) -> Fit:
+    """Settle the fit that `begin` makes. `search` says that the antennas' delays are unknown."""
+    first = begin()
+    if _suits_exact_fit(first):
+        first.settle(rounds=1)
+        return _solve_exactly(ExactFit(first), search)
+    first.settle()
+    if not (search and first.rippled):
+        return first
+    # Ripple and delayed coupling can pass for each other, and whichever is fitted first stays.
+    second = begin()
+    second.settle(ripple_first=True)
+    return min(first, second, key=StagewiseFit.cost)
+
+
+def _suits_exact_fit(fit: StagewiseFit) -> bool:
+    antennas, last = len(fit.array), fit.fits[-1].data
+    work = sum(each.data.uplink.size * (2 * antennas + len(each.data.users)) for each in fit.fits)
+    if not 1 < antennas <= _AFFORDABLE or work > _MAX_WORK:
+        return False
+    return antennas <= _SMALL or smooth_share(last.uplink, last.uplink, last.subcarriers) > _SMOOTH
+
+
+def _solve_exactly(fit: ExactFit, search: bool) -> ExactFit:
+    fit.settle(_TRIAL_ROUNDS)
+    # A search that doubts the ripple is not misled by it, but one that does not sees more.
+    doubts = [RIPPLE_DOUBT, 0.0] if fit.rippled else [0.0] if fit.delayed else []
+    for _ in range(_SEARCHES * search):
+        if not doubts:
+            break
+        rival = fit.with_other_delays(doubts[0])
+        if rival is not None:
+            rival.settle(_TRIAL_ROUNDS)
+        if rival is not None and rival.cost() < fit.cost():
+            fit = rival
+        else:
+            doubts.pop(0)
+    fit.settle(_FINAL_ROUNDS)
+    return fit

@@ -1,0 +1,64 @@
+"""Find the subcarriers that are empty, as guards are, or spoilt, as by DC or a tone."""
+
+import numpy as np
+from scipy.special import betaincinv, gammaincinv
+
+from ...checks import Array
+from ...linalg import TINY, diagonals, hermitian, loaded_inverse, power
+from ...slopes import ramps
+from .capture import CaptureFit, across
+from .reduction import separation
+from .shrinkage import chance_ratio
+from .start import Start
+
+_FEWEST = 6  # subcarriers, below which none can be told to be unusual
+_FALSE_MATCH = 1e-3  # the chance that noise passes for a channel
+_CLEAR_MATCH = 0.9  # a share of the downlink that is taken as explained, however few the antennas
+_FALSE_FADE = 1e-5  # the chance that fading passes for an empty subcarrier
+_SHALLOWEST_FADE = 0.3  # of the usual power: antennas may fade together
+_LOUD = 30  # times the usual power, which no fading gives
+_SPOILT = 10  # times the usual misfit of a diagonal B
+_COUPLING_MISFIT = 0.1  # the share of a subcarrier's power that coupling and ripple may leave
+_NOISY = 30  # times the usual misfit of the finished fit
+
+
+def unusable(uplink: Array, downlink: Array, offsets: Array, start: Start, echoed: bool) -> Array:
+    """Return a mask, (F,), from how the `start` explains a first look at a capture."""
+    live = np.ix_(np.arange(len(uplink)), start.live_users, start.live_antennas)
+    gains = start.antenna_gains * ramps(offsets, start.antenna_slopes)
+    uplink, downlink, model = uplink[live], downlink[live], (uplink * gains[:, None])[live]
+    count, users, antennas = uplink.shape
+    blank = ~(uplink.any(axis=(1, 2)) & downlink.any(axis=(1, 2)))
+    if count - blank.sum() < _FEWEST or antennas < 2:
+        return blank
+
+    sent, heard = power(uplink).sum(axis=2), power(downlink).sum(axis=2)
+    left = power(across(downlink, model)).sum(axis=2)
+    trust = 1 / np.maximum(np.median(heard[~blank], axis=0), TINY)
+    if echoed:
+        trust = trust * separation(diagonals(loaded_inverse(uplink @ hermitian(uplink), 1e-9)).real)
+    sent = np.sum(sent / np.maximum(np.median(sent[~blank], axis=0), TINY), axis=1)
+    heard, left = np.sum(heard * trust, axis=1), np.sum(left * trust, axis=1)
+    unexplained = left / np.maximum(heard, TINY)
+
+    freedom = users * (antennas - 1)
+    chance = min(betaincinv(users, freedom, 1 - _FALSE_MATCH), _CLEAR_MATCH)
+    matched = ~blank & (1 - unexplained > chance)
+    usual = matched if matched.sum() >= max(_FEWEST, count / 10) else ~blank
+    levels = np.array([sent / np.median(sent[usual]), heard / np.median(heard[usual])])
+    fade = min(gammaincinv(users * antennas, _FALSE_FADE) / (users * antennas), _SHALLOWEST_FADE)
+    empty = blank | (~matched & (levels.min(axis=0) < fade))
+    limit = max(_SPOILT, chance_ratio(freedom)) * np.median(left[~empty])
+    spoilt = (left > limit) & (unexplained > _COUPLING_MISFIT)
+    return empty | spoilt | (levels.max(axis=0) > _LOUD)
+
+
+def noisy(fit: CaptureFit) -> Array:
+    """Return a mask, (F,), of the subcarriers that the finished fit explains far too badly."""
+    level, antennas = fit.noise.level, fit.misfit.shape[2]
+    if len(level) < _FEWEST or antennas < 2:
+        return np.zeros(len(level), bool)
+    # A misfit that grows with the signal is the model's, and no fault of the subcarrier.
+    signal = power(fit.model).sum(axis=2)
+    ratios = level / np.median(level, axis=0) / np.maximum(signal / np.median(signal, axis=0), 1)
+    return np.mean(ratios * fit.data.separation, axis=1) > _NOISY
