@@ -24,21 +24,37 @@ _NICENESS = 19
 _BACKLOG = 3  # soundings that may be unfinished
 
 
-def fitter_for(tracker: Tracker, save_path: PathLike, background: bool) -> Fitter:
-    return (BackgroundFitter if background else Fitter)(tracker, save_path)
+def fitter_for(
+    tracker: Tracker, save_path: PathLike, background: bool, thorough: bool = True
+) -> Fitter:
+    return (
+        BackgroundFitter(tracker, save_path, thorough) if background else Fitter(tracker, save_path)
+    )
 
 
 class BackgroundFitter(Fitter):
-    """A thread hands each job to the process, and waits there for its outcome."""
+    """A thread hands each job to the process, and waits there for its outcome.
+
+    On leaving, a `thorough` one finishes every job. Any other waits only for a first calibration.
+    """
+
+    def __init__(self, tracker: Tracker, save_path: PathLike, thorough: bool) -> None:
+        super().__init__(tracker, save_path)
+        self._thorough, self._succeeded, self._leaving = thorough, False, False
+        self._child: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> None:
         self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._results: queue.SimpleQueue[Outcome | Exception] = queue.SimpleQueue()
+        self._leaving = False
         self._thread = threading.Thread(target=self._relay, name="nrc calibration", daemon=True)
         self._thread.start()
 
     def __exit__(self, *_: object) -> None:
+        self._leaving = True
         self._jobs.put(None)
+        if self._may_leave and self._child:
+            self._child.kill()
         self._thread.join()
         with contextlib.suppress(OSError):  # the run is over, and its last calibration stands
             self._outcomes = self.take()
@@ -61,11 +77,15 @@ class BackgroundFitter(Fitter):
             outcomes.append(result)
         return outcomes
 
+    @property
+    def _may_leave(self) -> bool:
+        return self._leaving and self._succeeded and not self._thorough
+
     def _relay(self) -> None:
         try:
             # Not multiprocessing: that would run the user's flowgraph script again in the child.
             # In a session of its own, the child is spared Ctrl-C, and ends when its input does.
-            child = subprocess.Popen(
+            child = self._child = subprocess.Popen(
                 [sys.executable, "-c", _PROGRAM],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -79,9 +99,11 @@ class BackgroundFitter(Fitter):
         try:
             _write(child.stdin, sys.path)
             _write(child.stdin, Fitter(self.tracker, self.save_path))
-            while job := self._jobs.get():
+            while not self._may_leave and (job := self._jobs.get()):
                 _write(child.stdin, job)
-                self._results.put(pickle.load(child.stdout))
+                result = pickle.load(child.stdout)
+                self._results.put(result)
+                self._succeeded |= isinstance(result, Outcome) and result.calibration is not None
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
             died = "the calibration process died; check memory, or turn background off"
             self._results.put(OSError(died))

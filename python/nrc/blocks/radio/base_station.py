@@ -47,7 +47,8 @@ class base_station(FrameKeeper):
     ) -> None:
         start = calibrations.from_argument(checked_link(link), calibration)
         tracker = Tracker(link, method, memory, calibration=start)
-        fitter = fitter_for(tracker, save_path, background)
+        # A stop or `lock()` waits for soundings that are still to be fitted only if they are kept.
+        fitter = fitter_for(tracker, save_path, background, thorough=bool(save_path or record))
         self.station = BaseStation(link, fitter, scheme, calibrated, start, track)
         self._recorder = (
             Recorder(record, self.station.receiver, tracker.settings) if record else None

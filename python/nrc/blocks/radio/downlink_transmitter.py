@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.stations.transmitters import downlink_samples
+from ...core.stations.transmitters import DownlinkTransmitter
 from ...core.waveform.link import Link
 from ..framework import notes, tags
 from ..framework.base import checked_link
@@ -22,6 +22,7 @@ class downlink_transmitter(FrameBlock):
         control = symbols_of(link, ports, link.control_symbols(False), link.control_symbols(True))
         layouts = [control, symbols_of(link, ports)]
         super().__init__(link, layouts, [np.complex64] * ports, link.frame_len)
+        self._transmitter = DownlinkTransmitter(link, self._events)
 
     def _process(self, *frames: Frame) -> None:
         (control, payload), link = frames, self.link
@@ -33,7 +34,7 @@ class downlink_transmitter(FrameBlock):
             )
             self._report("bad_length", detail, frame=control.number)
         elif note:
-            samples = downlink_samples(
-                link, control.data, payload.data, note.images, self._events, control.number
+            samples = self._transmitter.samples(
+                control.data, payload.data, note.images, control.number
             )
             self._emit_burst(samples, control.number, control.passing(tags.TX_TIME))

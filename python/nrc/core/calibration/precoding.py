@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .. import checks
 from ..checks import Array
-from ..linalg import TINY, diagonals, loaded_inverse
+from ..linalg import TINY, diagonals, loaded_inverse, power
 from .result import Calibration
 
 SCHEMES = ("zf", "rzf", "mrt")
@@ -146,7 +146,8 @@ def transposed_weights(
         diagonal = diagonals(gram)
         mean = diagonal.real.mean(axis=-1, keepdims=True)
         diagonal += mean * (regularization if scheme == "rzf" else 1e-18)
-        mixing = loaded_inverse(gram, 16 * float(np.finfo(gram.dtype).eps))
+        invert = _invert_pairs if gram.shape[-1] == 2 else loaded_inverse
+        mixing = invert(gram, 16 * float(np.finfo(gram.dtype).eps))
         if correction is not None:
             mixing *= correction.users[..., None]
         weights = mixing @ conjugate.swapaxes(-1, -2)
@@ -165,6 +166,18 @@ def as_real(weights: Array) -> Array:
     pairs[:, :, 0] = weights
     np.multiply(weights, 1j, out=pairs[:, :, 1])
     return pairs.reshape(count, 2 * users, antennas).view(weights.real.dtype)
+
+
+def _invert_pairs(gram: Array, loading: float) -> Array:
+    """`loaded_inverse` for two users, where the closed form is several times as fast."""
+    first, second = (gram[..., k, k].real.astype(float) * (1 + loading) + TINY for k in (0, 1))
+    cross = gram[..., 0, 1].astype(complex)
+    scale = 1 / np.maximum(first * second - power(cross), loading * first * second)
+    inverse = np.empty_like(gram)
+    inverse[..., 0, 0], inverse[..., 1, 1] = second * scale, first * scale
+    inverse[..., 0, 1] = cross = -cross * scale
+    inverse[..., 1, 0] = cross.conj()
+    return inverse
 
 
 def _limit_power(weights: Array, per_subcarrier: bool) -> Array:

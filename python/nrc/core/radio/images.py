@@ -4,6 +4,7 @@ It is a non-reciprocity that no A and B can hold. Each `measure` function return
 what a model without images cannot explain, and what an image of e = 1 would add to that.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +19,8 @@ from ..waveform.link import Link
 _PRIOR = 1e-3  # the variance of e before any measurement: -30 dB
 _WANDER = 1e-8  # and its growth from one measurement to the next
 _SIGNIFICANT = 9  # times its variance; a smaller |e|^2 is not worth undoing
+_HARMLESS = 3e-5  # nor is one below -45 dB
+_SAMPLES_A_ROW = 8  # BLAS is quicker on rows of this many than NumPy is on complex numbers
 _LARGEST = 0.3  # beyond that, I and Q are swapped or one is missing
 _SPREAD_LEFT = 1e-3  # the share of a smooth channel that may count as rough
 _MAX_SUBCARRIERS = 1024  # a wider band is measured in its middle
@@ -47,17 +50,28 @@ class Images:
         trust = np.where(usable, self._variance / (self._variance + 2 * noise), 0)
         self._mean += trust * np.where(usable, left + undone - self._mean, 0)
         self._variance *= 1 - trust
-        shown = np.abs(self._mean) ** 2 > _SIGNIFICANT * np.maximum(self._variance, 1e-6)
+        shown = np.abs(self._mean) ** 2 > np.maximum(_SIGNIFICANT * self._variance, _HARMLESS)
         self.ratios = (self._mean * shown).astype(np.complex64)
 
 
 def undo(samples: Array, ratios: Array) -> Array:
-    """Take the images out of (port, time) in place: behind a receiver, or before a transmitter."""
-    if ratios.any():
-        image = samples.conj()
-        image *= ratios[:, None]
-        samples -= image
-    return samples
+    """Return (port, time) without the images: behind a receiver, or before a transmitter."""
+    if not ratios.any():
+        return samples
+    width = math.gcd(samples.shape[1], _SAMPLES_A_ROW)
+    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    mixing = _unmixing(ratios.astype(np.complex64).tobytes(), width)
+    return (
+        (parts.reshape(len(parts), -1, 2 * width) @ mixing).reshape(parts.shape).view(np.complex64)
+    )
+
+
+@lru_cache(maxsize=32)
+def _unmixing(ratios: bytes, width: int) -> Array:
+    """Return x - e conj(x) for each port, as a real matrix on the I and Q of `width` samples."""
+    e = np.frombuffer(ratios, np.complex64)
+    single = np.array([[1 - e.real, -e.imag], [-e.imag, 1 + e.real]]).transpose(2, 0, 1)
+    return np.ascontiguousarray(np.kron(np.eye(width, dtype=np.float32), single))
 
 
 def measure_beacon(received: Array, mirrored: Array, sent: Array) -> tuple[Array, Array]:

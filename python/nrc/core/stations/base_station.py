@@ -14,7 +14,7 @@ from .estimation import Estimator
 from .fitting import Fitter, Job
 from .payload import PayloadSender
 from .steering import Precoder
-from .transmitters import Burst, downlink_samples
+from .transmitters import Burst, DownlinkTransmitter
 from .uplink_receiver import Turn, UplinkReceiver
 
 _USELESS_DB = -6.0  # a calibration error above this leaves no modulation room
@@ -44,6 +44,7 @@ class BaseStation:
         self.precoder = Precoder(link, scheme, calibrated, pilot=True)
         self.on_sounding: list[Callable[[Turn, Job], None]] = []
         self.on_data: Callable[[int, Array], None] | None = None
+        self._transmitter = DownlinkTransmitter(link, self.events)
         self._health = health.Health(link, self.events)
         self._pilot = pilots.pilot_frame(link).astype(np.complex64)
 
@@ -77,7 +78,7 @@ class BaseStation:
         if header.sounding:
             control = np.concatenate([control, self._pilot])
         precoded = self.precoder.precode(data)
-        samples = downlink_samples(link, control, precoded, turn.images, self.events, number)
+        samples = self._transmitter.samples(control, precoded, turn.images, number)
         return Burst(number, turn.start, samples)
 
     def _report(self) -> None:

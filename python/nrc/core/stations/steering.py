@@ -55,7 +55,8 @@ class Precoder:
 
     def set_channels(self, channels: Array | None) -> None:
         """Take (T, F, N, K), evenly spaced from a frame's first symbol to its last."""
-        self.channels, self._settings = channels, ()
+        if channels is not self.channels:  # the tracker gives the same array while users rest
+            self.channels, self._settings = channels, ()
 
     def shape(self, data: Array) -> tuple[int, int, int]:
         """That of `data` when it is precoded."""

@@ -11,6 +11,7 @@ from ..radio.events import Events
 from ..waveform import ofdm, ranging, reports
 from ..waveform.levels import mean_power
 from ..waveform.link import PAD, Link
+from ..waveform.modulator import Modulator
 
 _HARMFUL_SHARE = 1e-3  # of a burst's samples; fewer may be limited without a warning
 
@@ -41,13 +42,20 @@ class Answer(NamedTuple):
         return link.blank_start - self.head_start - (self.delay or 0)
 
 
-def downlink_samples(
-    link: Link, control: Array, payload: Array, ratios: Array, events: Events, frame: int
-) -> Array:
-    """Return the base station's burst, (N, time), with its transmitters' image `ratios` undone."""
-    samples = images.undo(ofdm.modulate(link, control, payload, pad=PAD), ratios)
-    limit_peaks(samples, events, frame)
-    return samples
+class DownlinkTransmitter:
+    def __init__(self, link: Link, events: Events) -> None:
+        self._events = events
+        self._modulators = {
+            symbols: Modulator(link, symbols, link.antennas, PAD)
+            for symbols in map(link.downlink_symbols, (False, True))
+        }
+
+    def samples(self, control: Array, payload: Array, ratios: Array, frame: int) -> Array:
+        """Return the base station's burst, (N, time), with its mixers' image `ratios` undone."""
+        plain = self._modulators[len(control) + len(payload)].modulate(control, payload)
+        samples = images.undo(plain, ratios) if ratios.any() else plain.copy()
+        limit_peaks(samples, self._events, frame)
+        return samples
 
 
 def uplink_samples(

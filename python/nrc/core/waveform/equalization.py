@@ -3,10 +3,10 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy.fft
 
 from ..checks import Array
 from ..linalg import TINY, power
-from ..slopes import find_slopes
 from . import qam
 from .levels import mean_power
 from .link import Link
@@ -14,6 +14,7 @@ from .packets import downlink_pilot
 
 _SUBCARRIERS_AN_ORDER = 12
 _MAX_ORDER = 8
+_OVERSAMPLING = 4
 _REACH_STEP = 4  # each fit of the turn is trusted this many times further than it has seen
 _CELLS_FOR_A_PHASE = 48  # on fewer subcarriers, a symbol's own phase adds more noise than it takes
 _DEEPEST_FADE = 1e-2  # of the mean power; deeper ones are not lifted in full
@@ -50,9 +51,18 @@ def error_ratio(link: Link, user: int, received: Array, equalised: Array | None)
 
 def _channel(link: Link, user: int, pilot: Array) -> Array:
     seen = pilot * downlink_pilot(link, user).conj()
-    slope = find_slopes(seen[:, None], link.subcarriers)[0]
-    turns = np.exp(1j * slope * link.subcarriers).astype(np.complex64)
+    turns = np.exp(1j * _slope(link, seen) * link.subcarriers).astype(np.complex64)
     return turns * _smoothed(link, seen * turns.conj())
+
+
+def _slope(link: Link, seen: Array) -> float:
+    """The delay at which (F,) adds up best, in radians a subcarrier: a periodogram's peak."""
+    grid = np.zeros(_OVERSAMPLING * link.fft_len, np.complex64)
+    grid[link.subcarriers] = seen
+    sizes = np.abs(scipy.fft.fft(grid, overwrite_x=True))
+    peak = int(sizes.argmax())
+    left, top, right = (sizes.item((peak + i) % len(grid)) for i in (-1, 0, 1))
+    return (peak + 0.5 * (right - left) / max(2 * top - left - right, TINY)) * 2 * np.pi / len(grid)
 
 
 def _refine(link: Link, data: Array) -> Array:
@@ -64,8 +74,12 @@ def _refine(link: Link, data: Array) -> Array:
         back = _turning_back(np.angle(errors.sum(axis=1)))  # phase noise
         data *= back
         errors *= back
-    data *= _inverse(_smoothed(link, errors.sum(axis=0) / power(points).sum(axis=0)))
+    data *= _inverse(_smoothed(link, errors.sum(axis=0) / _energies(link, points)))
     return data
+
+
+def _energies(link: Link, points: Array) -> Array | int:
+    return len(points) if link.modulation == "qpsk" else power(points).sum(axis=0)
 
 
 def _turn_rate(link: Link, data: Array) -> float:

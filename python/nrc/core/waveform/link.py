@@ -119,7 +119,7 @@ class Link:
     def __repr__(self) -> str:
         return f"Link({self.array}, {self.users} users, {len(self.subcarriers)} subcarriers)"
 
-    @property
+    @cached_property
     def antennas(self) -> int:
         return len(self.array)
 

@@ -11,11 +11,12 @@ from ..linalg import power
 from .link import Link
 
 PEAK_LIMIT = 0.99
+_SAFE_PART = PEAK_LIMIT / 2**0.5
 _FULL_SCALE = 0.999
 _FINE_STEPS = 64
 
 
-def _amplitude(link: Link, ports: int) -> float:
+def amplitude(link: Link, ports: int) -> float:
     """The fixed gain that puts each port at the back-off when a subcarrier has unit power."""
     return 10 ** (-link.backoff_db / 20) * (ports / len(link.subcarriers)) ** 0.5
 
@@ -26,12 +27,12 @@ def modulate(link: Link, *frames: Array, pad: int = 0) -> Array:
     grid = np.zeros((ports, symbols, link.fft_len), np.complex64)
     start = 0
     for frame in frames:
-        for carriers, bins in _runs(link):
+        for carriers, bins in runs(link):
             grid[:, start : start + len(frame), bins] = frame[:, carriers].transpose(2, 0, 1)
         start += len(frame)
     bodies = scipy.fft.ifft(grid, norm="forward", overwrite_x=True)
     parts = bodies.view(np.float32)
-    parts *= np.float32(_amplitude(link, ports))
+    parts *= np.float32(amplitude(link, ports))
 
     end = pad + symbols * link.symbol_len
     burst = np.empty((ports, end + pad), np.complex64)
@@ -57,14 +58,16 @@ def demodulate(link: Link, samples: Array, slip: float = 0.0) -> Array:
 @lru_cache(maxsize=32)
 def _window_correction(link: Link, ports: int, slip: float) -> Array:
     turns = np.exp(2j * np.pi * link.subcarriers * (link.cp_len // 2 - slip) / link.fft_len)
-    return (turns / (_amplitude(link, ports) * link.fft_len)).astype(np.complex64)
+    return (turns / (amplitude(link, ports) * link.fft_len)).astype(np.complex64)
 
 
 def limit_peaks(samples: Array) -> int:
     """Bring samples above the limit down to it, in place, and return how many there were."""
     parts, count = samples.view(np.float32), 0
-    # I and Q alone clear most ports, at a fraction of the cost.
-    safe = np.maximum(parts.max(axis=1), -parts.min(axis=1)) < PEAK_LIMIT / 2**0.5
+    # I and Q alone clear most bursts and ports, at a fraction of the cost.
+    if parts.max() < _SAFE_PART and parts.min() > -_SAFE_PART:
+        return 0
+    safe = np.maximum(parts.max(axis=1), -parts.min(axis=1)) < _SAFE_PART
     for port in np.flatnonzero(~safe):
         stream = samples[port]
         over = np.flatnonzero(~(power(stream) <= PEAK_LIMIT**2))
@@ -92,14 +95,18 @@ def phasors(radians: Array | float, start: float, count: int) -> Array:
     It is built as the product of a coarse and a fine series, to spare most of the exponentials.
     """
     rate = 1j * np.asarray(radians)[..., None]
-    coarse = np.exp(rate * (start + np.arange(0, count, _FINE_STEPS))).astype(np.complex64)
-    fine = np.exp(rate * np.arange(_FINE_STEPS)).astype(np.complex64)
-    series = coarse[..., None] * fine[..., None, :]
+    both = np.exp(rate * _fine_and_coarse(start, count)).astype(np.complex64)
+    series = both[..., _FINE_STEPS:, None] * both[..., None, :_FINE_STEPS]
     return series.reshape(*rate.shape[:-1], -1)[..., :count]
 
 
+@lru_cache(maxsize=16)
+def _fine_and_coarse(start: float, count: int) -> Array:
+    return np.concatenate([np.arange(_FINE_STEPS), start + np.arange(0, count, _FINE_STEPS)])
+
+
 @lru_cache(maxsize=8)
-def _runs(link: Link) -> list[tuple[slice, slice]]:
+def runs(link: Link) -> list[tuple[slice, slice]]:
     """Pair each run of adjacent subcarriers with its FFT bins: slices copy faster than lists."""
     bins = link.subcarriers % link.fft_len
     edges = [0, *(np.flatnonzero(np.diff(bins) != 1) + 1), len(bins)]

@@ -8,7 +8,7 @@ from scipy.special import fdtri
 
 from ..calibration.sounding import Sounding
 from ..checks import Array
-from ..linalg import TINY, power
+from ..linalg import TINY
 from .levels import mean_power
 from .link import Link
 
@@ -72,9 +72,8 @@ class UplinkEstimate:
     @cached_property
     def heard(self) -> Array:
         """Whether each user's pilot stands out from the noise."""
-        freedom = 2 * self.channel[..., 0].size
-        floor = self.noise * fdtri(freedom, freedom, 1 - _FALSE_USER)
-        return self.powers > max(floor, _LEAKAGE * self.powers.max())
+        floor = self.noise * _chance_level(2 * self.channel[..., 0].size)
+        return self.powers > max(floor, _LEAKAGE * max(self.powers.tolist()))
 
     def scaled(self, method: str) -> Array:
         """Return the estimate by `method`, with zeros for the users that were not heard."""
@@ -87,11 +86,23 @@ class UplinkEstimate:
 def read_uplink(link: Link, frame: Array) -> UplinkEstimate:
     """Estimate the channel from a received uplink frame. Its blank symbol gives the noise."""
     users = link.users
-    despread = (unitary_pilot(users).conj().T / np.sqrt(users)).astype(frame.dtype)
-    channel = (frame[1 : 1 + users].reshape(users, -1).T @ despread).reshape(*frame.shape[1:], -1)
-    channel *= band_chirp(link).conj().astype(frame.dtype)[:, None, None]
-    powers = power(channel).reshape(-1, users).T.copy().mean(axis=1, dtype=float)
+    despread, dechirp = _uplink_readers(link, frame.dtype)
+    by_user = despread @ (frame[1 : 1 + users] * dechirp).reshape(users, -1)
+    powers = np.array([mean_power(each) for each in by_user])
+    channel = by_user.reshape(users, *frame.shape[1:]).transpose(1, 2, 0)
     return UplinkEstimate(channel, mean_power(frame[0]) / users, powers)
+
+
+@lru_cache(maxsize=8)
+def _uplink_readers(link: Link, dtype: np.dtype) -> tuple[Array, Array]:
+    despread = unitary_pilot(link.users).conj() / np.sqrt(link.users)
+    dechirp = band_chirp(link).conj()[:, None].repeat(link.antennas, axis=1)
+    return despread.astype(dtype), dechirp.astype(dtype)
+
+
+@cache
+def _chance_level(freedom: int) -> float:
+    return float(fdtri(freedom, freedom, 1 - _FALSE_USER))
 
 
 def read_sounding(link: Link, frame: Array, uplink: Array, gain: float = 1.0) -> Sounding:

@@ -27,6 +27,8 @@ def decide(symbols: Array, modulation: str) -> Array:
 
 def nearest(symbols: Array, modulation: str) -> Array:
     """Return the nearest point itself."""
+    if modulation == "qpsk":
+        return np.copysign(np.float32(_axis(modulation)[1]), _parts(symbols)).view(np.complex64)
     levels = _levels(symbols, modulation)
     levels += 0.5
     levels *= 2 * _axis(modulation)[1]
@@ -43,9 +45,9 @@ def from_bytes(octets: Array, modulation: str) -> Array:
 
 def to_bytes(symbols: Array, modulation: str) -> Array:
     """Decide, and undo `from_bytes`."""
-    levels = _levels(symbols, modulation).ravel()
     if modulation == "qpsk":
-        return np.packbits(levels >= 0)
+        return np.packbits(_parts(symbols) >= 0)
+    levels = _levels(symbols, modulation).ravel()
     gray, _ = _axis(modulation)
     bits = np.unpackbits(gray.astype(np.uint8)[:, None], axis=1)[:, -BITS[modulation] // 2 :]
     return np.packbits(bits.take(levels.astype(np.intp) + len(gray) // 2, axis=0))
@@ -61,10 +63,14 @@ def remove_gain(symbols: Array, modulation: str) -> Array:
     return (scaled / np.maximum(gain, 0.5)).astype(symbols.dtype)
 
 
+def _parts(symbols: Array) -> Array:
+    return np.ascontiguousarray(symbols, np.complex64).view(np.float32)
+
+
 def _levels(symbols: Array, modulation: str) -> Array:
     """Return the nearest level of I and of Q, interleaved, counted from the first above zero."""
     gray, unit = _axis(modulation)
-    levels = np.ascontiguousarray(symbols, np.complex64).view(np.float32) * (0.5 / unit)
+    levels = _parts(symbols) * (0.5 / unit)
     np.floor(levels, out=levels)
     # Unlike clip, these two also bring NaN onto the constellation.
     np.fmax(levels, -len(gray) // 2, out=levels)
