@@ -39,6 +39,29 @@ def test_imports_run_down_the_layers():
                 assert LAYERS[layer] in ("benchmarks", "flowgraphs", "blocks"), (path, name)
 
 
+def foreign_private_names(source):
+    """Those that it imports, or reads on anything but itself. A subclass may use its base's."""
+    for node in ast.walk(ast.parse(source)):
+        names = []
+        if isinstance(node, ast.ImportFrom):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.Attribute):
+            names = [] if ast.unparse(node.value) in ("self", "cls", "super()") else [node.attr]
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "setattr"):
+            names = [str(getattr(node.args[1], "value", ""))]
+        yield from (name for name in names if re.fullmatch(r"_[^_]\w*", name))
+
+
+def test_no_module_reads_anothers_underscored_names():
+    sample = "from a import _b\nself._c._d\ngetattr(e, '_f')\ng.__name__"
+    assert set(foreign_private_names(sample)) == {"_b", "_d", "_f"}
+    allowed = {"_replace", "_asdict", "_fields", "_exit"}  # public in the standard library
+    for path in MODULES:
+        source = path.read_text()
+        own = set(re.findall(r"(?:def |self\.)(_\w+)", source))
+        assert set(foreign_private_names(source)) <= own | allowed, path
+
+
 def test_only_simulated_blocks_can_see_the_truth():
     seeing = [
         p.stem
