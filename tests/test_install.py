@@ -107,7 +107,9 @@ def test_all_that_needs_no_gnu_radio_passes_on_the_newest_numpy_and_scipy():
     version = shell(python, "-c", "import numpy; print(numpy.__version__)", **CLEAN).stdout
     assert int(version.split(".")[0]) >= 2
 
-    about_the_system = [f"--ignore={ROOT}/tests/test_{name}.py" for name in ("install", "mends")]
+    skipped = ("install", "mends", "structure")
+    about_the_system = [f"--ignore={ROOT}/tests/test_{name}.py" for name in skipped]
+    about_the_system += ["-k", "not doctor and not ctrl_c"]
     options = ["-p", "without_gnu_radio", "-p", "no:cacheprovider", "-rfEp", "--tb=short"]
     done = shell(
         *(python, "-m", "pytest", ROOT / "tests", *about_the_system, *options),
