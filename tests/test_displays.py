@@ -54,6 +54,13 @@ def test_one_chain_that_drifts_moves_no_other(antenna):
     assert (state.drift_since, state.drift_deg.latest.tolist()) == (2, [0] * 5)
 
 
+def test_drift_runs_on_past_half_a_turn():
+    state, one = LinkState(), np.arange(5) == 2
+    for time, turn in enumerate([0, 100, 175, 185, 300]):
+        state.take_calibration(time, calibration(phases=PHASES + turn * one))
+        assert_allclose(state.drift_deg.latest, turn * one, atol=1e-6)
+
+
 def test_a_calibration_of_another_band_restarts_the_drift():
     state = LinkState()
     state.take_calibration(0, calibration())
@@ -69,6 +76,9 @@ def test_the_condition_follows_the_worse_error_and_the_faults():
         [
             (good, "Calibrated"),
             (good | {"measured_error_db": -8.0}, "Poorly calibrated"),
+            (good | {"measured_error_db": -8.0, "noise_db": -9.0}, "Calibrated"),
+            (good | {"measured_error_db": -8.0, "noise_db": -12.0}, "Poorly calibrated"),
+            (good | {"predicted_error_db": -14.0, "noise_db": -9.0}, "Poorly calibrated"),
             (good, "Calibrated"),
             ({"event": "sounding_failed", "warning": True}, "Last sounding failed"),
             (good, "Calibrated"),
@@ -109,10 +119,11 @@ def test_the_stations_own_messages_fill_every_figure_and_name_the_user_that_is_l
     link = nrc.Link(nrc.AntennaArray.rectangular(1, 4), 2, sounding_period=12)
     bench, faults = nrc.Impairments.bench(), [("silence", 0, 1, 1)]
     top, state, now = watched(
-        nrc.VirtualRadio(link, duration=0.3, impairments=bench, faults=faults)
+        nrc.VirtualRadio(link, duration=0.3, snr_db=14, impairments=bench, faults=faults)
     )
     assert state.condition(now).words == "Calibrated"
     assert state.verdict_db.latest == top.base.calibration.predicted_error_db
+    assert -15 < state.measured_db.latest < -9  # which is the noise
     assert len(state.levels_db) == len(state.chains.gain_db) == 4
     assert None not in [*state.heard[0].values(), *state.users[0].reading.values()]
     assert state.heard[0]["delay"] == pytest.approx(2 * (18 + 18), abs=4)  # the filters'

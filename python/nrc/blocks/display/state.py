@@ -17,6 +17,7 @@ _OF_A_USER = ("snr_db", "delay", "frequency_offset", "sinr_db", "throughput")
 _WARNINGS = 50  # kinds that are kept
 _POINTS = 500  # in a trace, however fast the messages come
 _POOR_DB = -15  # an error above this leaves too much interference for 16-QAM
+_CLEAR_DB = 3  # over its noise, from where a measured error is mostly the calibration's
 _QUIET = 5.0  # seconds, after which a report or a warning no longer speaks of the present
 _MISSED = 2.5  # reports that may fail to come, where a slow simulation spaces them wider than that
 _LONGEST_QUIET = 60.0  # seconds
@@ -122,6 +123,7 @@ class LinkState:
         self.heard: list[Reading] = []
         self.users: dict[int, User] = {}
         self._notices: dict[tuple[str, int | None], Notice] = {}
+        self._noise_db: float | None = None  # in the last measured error
         self._announced = False  # whether status messages tell of the calibrations
         self.restart_drift()
 
@@ -139,8 +141,11 @@ class LinkState:
             self.restart_drift()
             self._first, self.drift_since = chains, time
             drift = (0 * chains.gain_db, 0 * chains.phase_deg)
-        self.drift_db.add(time, drift[0])
-        self.drift_deg.add(time, drift[1])
+        gain, phase = drift
+        if (last := self.drift_deg.latest) is not None:  # unwrap, or 180 degrees would flicker
+            phase = phase + 360 * np.round(np.nan_to_num(last - phase) / 360)
+        self.drift_db.add(time, gain)
+        self.drift_deg.add(time, phase)
         self.calibration, self.chains, self.calibrated_at = calibration, chains, time
         if not self._announced:
             self.verdict_db.add(time, calibration.predicted_error_db)
@@ -164,6 +169,7 @@ class LinkState:
             self._announced, self.calibrated_at = True, time
             self.verdict_db.add(time, _number(message.get("predicted_error_db")))
             self.measured_db.add(time, _number(message.get("measured_error_db")))
+            self._noise_db = _number(message.get("noise_db"))
         elif message.get("warning", True) or event in _LOGGED_ELSEWHERE:
             count = _number(message.get("count"))
             self.warn(time, event, str(message.get("detail", "")), int(count or 1), user)
@@ -196,7 +202,6 @@ class LinkState:
 
     def condition(self, now: float) -> Condition:
         """Answer, in a word or two, whether the array is calibrated."""
-        errors = [_number(trace.latest) for trace in (self.verdict_db, self.measured_db)]
         if self.lasting("wrong_rate"):
             return Condition("Stopped", "bad")
         if self.pulse.silence(now):
@@ -207,9 +212,18 @@ class LinkState:
             return Condition("Not calibrated", "unknown")
         if any(n.event == "sounding_failed" and n.time > self.calibrated_at for n in self.warnings):
             return Condition("Last sounding failed", "poor")
-        if any(error is not None and error > _POOR_DB for error in errors):
+        if self._poor():
             return Condition("Poorly calibrated", "poor")
         return Condition("Calibrated", "good")
+
+    def _poor(self) -> bool:
+        verdict, measured = (_number(trace.latest) for trace in (self.verdict_db, self.measured_db))
+        noise = self._noise_db
+        if noise is None:
+            noise = max((-snr for r in self.heard if (snr := r["snr_db"])), default=-math.inf)
+        if measured is not None and measured > max(_POOR_DB, noise + _CLEAR_DB):
+            return True
+        return verdict is not None and verdict > _POOR_DB
 
     def _take_base_report(self, time: float, message: dict[str, Any]) -> None:
         columns = {key: _numbers(message, key) for key in _BY_USER}
