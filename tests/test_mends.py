@@ -13,7 +13,7 @@ import pytest
 from support import ROOT, shell
 
 BASE_PYTHON = Path(sys.base_prefix) / "bin" / "python3"
-EXTRAS = ["sigmf", "skrf", "h5py", "distributed"]
+EXTRAS = ["sigmf", "skrf", "h5py", "distributed", "pyfftw"]
 needs_apt = pytest.mark.skipif(not shutil.which("apt-get"), reason="this system has no apt")
 needs_a_managed_python = pytest.mark.skipif(
     not Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists(),

@@ -18,6 +18,7 @@ _MARKER = "nrc_estimator.block.yml"
 _EXTRAS = {
     "matplotlib": ("plots", ["matplotlib"]),
     "threadpoolctl": ("full speed in flowgraphs", ["threadpoolctl"]),
+    "pyfftw": ("full speed in the base station", ["pyfftw"]),
     "tqdm": ("progress bars", ["tqdm"]),
     "pyqtgraph": ("the displays", ["pyqtgraph"]),
     "sigmf": ("recording", ["sigmf"]),
