@@ -9,7 +9,7 @@ from ...checks import Array
 from ...linalg import TINY, hermitian, power
 from .noise import Noise
 from .reduction import Reduction
-from .smoothness import smooth_share
+from .smoothness import is_smooth, smooth_share, without_noise_directions
 from .users import Users
 
 _MAX_SPENT = 0.9  # of the data's freedom; the rest must measure the noise
@@ -55,6 +55,7 @@ class CaptureFit:
         self.data, self.importance = data, importance
         self.places = np.searchsorted(band, data.subcarriers)
         self.offsets = data.subcarriers - band.mean()
+        self.smooth = is_smooth(data.uplink, data.subcarriers)
         _, users, antennas = data.uplink.shape
         self.width = max(float(np.std(band)), 1e-3)  # which one subcarrier has not
         self.step_shapes = step_shapes(self.offsets, self.width)
@@ -121,11 +122,13 @@ class CaptureFit:
         gains = responses * rows[:, None]
         blame = _times(self.noise.blame(self.misfit) * columns[:, None].conj(), hermitian(B))
         self.drive = gains * self.uplink + power(gains) * blame
-        self.model = _times(self.drive, B) * columns[:, None]
         # One weight for each row, and a residual that gives the true gradient with it.
         weights = self.noise.share / self.noise.level
         self.residual = self.noise.weigh(self.misfit) * (1 / weights[..., None])
         self.weights = self.importance * weights
+        if self.smooth:
+            self.drive = without_noise_directions(self.drive, weights, self.data.subcarriers)
+        self.model = _times(self.drive, B) * columns[:, None]
 
     def inflation(self, fades: int) -> float:
         """The factor by which a mean over the band is less sure than white noise would leave it.

@@ -61,7 +61,7 @@ def fit_surveys(
                 new = survey(old.capture, spoilt[i])
                 surveys[i] = replace(new, excluded=old.excluded + new.excluded)
         fit, live = _fit(surveys, array, importance, earlier)
-    calibration = _calibration(fit, conclude(fit, any_users), surveys, array, live)
+    calibration = _calibration(*conclude(fit, any_users), surveys, array, live)
     _refuse_noise(calibration.predicted_error_db or 0, surveys[-1].capture)
     return calibration
 

@@ -103,15 +103,14 @@ class ExactFit:
         change = search_excess(model, self._B, variance, distances, ripple, _WORTH_A_TRY)
         if not change.any():
             return None
-        unchanging = [self.array, self._posterior, *(fit.data for fit in self.fits)]
-        other = copy.deepcopy(self, {id(each): each for each in unchanging})
+        other = self._copy()
         other._B = np.diag(np.diagonal(self._B))
         other._matrix_spread = MatrixSpread(self.array)
         other._add_slopes(change, -change)
         return other
 
-    def learn_structure(self) -> None:
-        """Fix the coupling's prior to the one that explains it best, and settle again.
+    def with_structure(self) -> "ExactFit":
+        """Return a copy, settled under the prior that explains the coupling best.
 
         It is learnt once, from the plain prior's fit. Learnt from its own, it would confirm itself.
         """
@@ -120,9 +119,11 @@ class ExactFit:
         known = np.clip(1 - error / np.maximum(variance, TINY), _LEAST_KNOWN, 1)
         measured, noise = mean + (self._B - mean) / known, np.maximum(error, error[error > 0].min())
         prior = Prior(np.diagonal(self._B), self.array)
+        other = self._copy()
         for _ in range(_LESSONS):
-            self._coupling_prior = prior.learn(measured, noise / known)
-        self.settle(2)
+            other._coupling_prior = prior.learn(measured, noise / known)
+        other.settle(2)
+        return other
 
     def drop_coupling(self) -> None:
         """Settle again with a diagonal B."""
@@ -146,6 +147,10 @@ class ExactFit:
             return after / before
 
         return Refit(moved(full), moved(diagonal), growth)
+
+    def _copy(self) -> "ExactFit":
+        unchanging = [self.array, self._posterior, *(fit.data for fit in self.fits)]
+        return copy.deepcopy(self, {id(each): each for each in unchanging})
 
     def _own_coefficients(self, fit: CaptureFit) -> Array:
         steps, users = len(self._shared), fit.users

@@ -6,6 +6,7 @@ from ...checks import Array
 from ...linalg import TINY, hermitian, power
 
 _RUN = 6  # subcarriers; over so few, a channel within the prefix leaves one direction empty
+_SMOOTH = 0.5  # correlation of neighbouring subcarriers, above which they add few new directions
 _SIGMAS = 3  # by which a correlation must stand out from chance
 
 
@@ -24,6 +25,33 @@ def smooth_share(residual: Array, channel: Array, subcarriers: Array) -> float:
     products = neighbour_products(residual, channel, subcarriers)
     energy = products.size * power(residual).mean()
     return min(surely_smooth(products) / max(energy, TINY), 1.0)
+
+
+def is_smooth(channel: Array, subcarriers: Array) -> bool:
+    """Whether neighbouring subcarriers of a `channel`, (F, K, N), are mostly alike."""
+    return smooth_share(channel, channel, subcarriers) > _SMOOTH
+
+
+def without_noise_directions(channel: Array, weights: Array, subcarriers: Array) -> Array:
+    """Turn down the directions in which a smooth `channel`, (F, K, N), holds only noise.
+
+    Few paths span few of the N directions. Noise fills the others, and a fit would take it for
+    news of B. So each principal direction of the rows, `weights` (F, K), keeps its smooth share.
+    """
+    lower, upper = _runs(subcarriers, 2).T
+    rows = channel * np.sqrt(weights)[..., None]
+    flat = rows.reshape(-1, rows.shape[2])
+    directions = np.linalg.eigh(hermitian(flat) @ flat)[1]
+    along = (flat @ directions).reshape(rows.shape)
+    products = along[upper] * along[lower].conj()
+    turns = products.sum(axis=(0, 2), keepdims=True)  # each user's own delay
+    smooth = np.sum(products * np.exp(-1j * np.angle(turns)), axis=(0, 1))
+    energy = (power(along[upper]) + power(along[lower])).sum(axis=(0, 1)) / 2 + TINY
+    chance = _SIGMAS**2 / 2 * power(products).sum(axis=(0, 1))
+    shares = np.maximum(np.abs(smooth) - chance / (np.abs(smooth) + TINY), 0) / energy
+    kept = np.minimum(shares / (shares.max() + TINY), 1)
+    passing = (directions * kept) @ hermitian(directions)
+    return (channel.reshape(flat.shape) @ passing).reshape(channel.shape)
 
 
 def surely_smooth(products: Array) -> float:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from .delay_search import RIPPLE_DOUBT
 from .exact import ExactFit
-from .smoothness import smooth_share
 from .stagewise import StagewiseFit
 
 Fit = StagewiseFit | ExactFit
@@ -12,7 +11,6 @@ Fit = StagewiseFit | ExactFit
 _SMALL = 8  # antennas, up to which the exact fit costs no more than the other
 _AFFORDABLE = 16  # antennas, up to which it is worth its cost on a smooth channel
 _MAX_WORK = 2**22  # values in the exact fit's largest arrays, over all captures
-_SMOOTH = 0.5  # correlation of neighbouring subcarriers, above which they add few new directions
 _TRIAL_ROUNDS = 5  # show what a start is worth
 _FINAL_ROUNDS = 8
 _SEARCHES = 4  # each finds the delays of a few more antennas
@@ -21,10 +19,16 @@ _SEARCHES = 4  # each finds the delays of a few more antennas
 def solve(begin: Callable[[], StagewiseFit], search: bool) -> Fit:
     """Settle the fit that `begin` makes. `search` says that the antennas' delays are unknown."""
     first = begin()
-    if _suits_exact_fit(first):
+    exact = _suits_exact_fit(first)
+    # Chains that are flat over the band leave little to confuse, and each stage can go alone.
+    if not (exact and first.delays.total.any()):
+        first.settle(until_uneven=exact)
+        if exact and not first.uneven:
+            return first
+    if exact:
+        first = begin() if first.rounds else first
         first.settle(rounds=1)
         return _solve_exactly(ExactFit(first), search)
-    first.settle()
     if not (search and first.rippled):
         return first
     # Ripple and delayed coupling can pass for each other, and whichever is fitted first stays.
@@ -34,11 +38,11 @@ def solve(begin: Callable[[], StagewiseFit], search: bool) -> Fit:
 
 
 def _suits_exact_fit(fit: StagewiseFit) -> bool:
-    antennas, last = len(fit.array), fit.fits[-1].data
+    antennas = len(fit.array)
     work = sum(each.data.uplink.size * (2 * antennas + len(each.data.users)) for each in fit.fits)
     if not 1 < antennas <= _AFFORDABLE or work > _MAX_WORK:
         return False
-    return antennas <= _SMALL or smooth_share(last.uplink, last.uplink, last.subcarriers) > _SMOOTH
+    return antennas <= _SMALL or fit.fits[-1].smooth
 
 
 def _solve_exactly(fit: ExactFit, search: bool) -> ExactFit:

@@ -84,11 +84,17 @@ class StagewiseFit:
         ripple_error = self.ripple.ripple_error + 2 * coupling * self._excess.ripple_error
         return float(matrix_error + self.delays.error + ripple_error.mean() + self._step_error)
 
-    def settle(self, ripple_first: bool = False, rounds: int = _MAX_ROUNDS) -> None:
+    @property
+    def uneven(self) -> bool:
+        return self.delayed or self.rippled
+
+    def settle(
+        self, ripple_first: bool = False, rounds: int = _MAX_ROUNDS, until_uneven: bool = False
+    ) -> None:
         """Run rounds until little changes. The first fits the ripple, or searches for delays."""
         self._ripple_first = ripple_first
         errors: list[float] = []
-        while self.rounds < rounds:
+        while self.rounds < rounds and not (until_uneven and self.uneven):
             step = self._improve()
             errors.append(self.matrix.error)
             stalled = len(errors) > _PATIENCE and errors[-1] > _PROGRESS * errors[-_PATIENCE]

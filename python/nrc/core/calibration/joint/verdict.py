@@ -30,13 +30,13 @@ class Trial:
     diagonal_error: float
 
 
-def conclude(fit: Fit, any_users: bool) -> float:
-    """Finish `fit` with the model that predicts better, and return its relative error.
+def conclude(fit: Fit, any_users: bool) -> tuple[Fit, float]:
+    """Return `fit`, finished with the model that predicts better, and its relative error.
 
     Users are held out if the result is for `any_users`, and otherwise only subcarriers.
     """
     if len(fit.array) == 1:
-        return fit.error
+        return fit, fit.error
     trial, diagonal = _choose(fit, any_users)
     if diagonal:
         B = fit.mismatch.B
@@ -47,10 +47,10 @@ def conclude(fit: Fit, any_users: bool) -> float:
     else:
         plain = fit.error
         if isinstance(fit, ExactFit):
-            fit.learn_structure()
+            fit = min(fit, fit.with_structure(), key=ExactFit.cost)
         # A prior that was learnt from so few entries earns about half of what it claims.
         error = max(np.sqrt(plain * fit.error), trial.full_error)
-    return float(error + _unseen_error(fit))
+    return fit, float(error + _unseen_error(fit))
 
 
 def _choose(fit: Fit, any_users: bool) -> tuple[Trial, bool]:
