@@ -87,6 +87,7 @@ def test_stock_ofdm_packets_arrive_only_with_the_stored_calibration(calibrated):
         top.stop()
         top.wait()
     assert top.estimator.calibration is None  # nothing but the file calibrated it
+    assert not top.to_symbols.events + top.to_samples.events
     for user, store in enumerate(stores):
         pdus = [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]
         first = {head["packet_num"]: bytes(body) for head, body in pdus if head["packet_num"] < 20}
@@ -130,7 +131,7 @@ top.wait()
     ("folder", "place"),
     [
         (EXAMPLES, "method_on_radios downlink_0 1 8"),
-        pytest.param(EXAMPLES, "virtual_radio user_equipment_1 2 4", marks=pytest.mark.slow),
+        (EXAMPLES, "virtual_radio user_equipment_1 2 4"),
         pytest.param(EXAMPLES, "symbols_qt monitor 0 4", marks=pytest.mark.slow),
         pytest.param(RELEASED, "virtual_radio user_equipment_1 2 4", marks=pytest.mark.slow),
         pytest.param(RELEASED, "symbols_qt monitor 0 4", marks=pytest.mark.slow),

@@ -95,6 +95,16 @@ def test_an_array_of_any_size_needs_no_more_wires():
         assert at_the_base_station(canvas) == base_station_streams(antennas)
 
 
+def test_the_framing_blocks_keep_their_wires_and_follow_the_array():
+    canvas = Canvas(EXAMPLES / "method_on_radios.grc")
+    canvas.edit("array", grid="4y4")
+    canvas.edit("array", grid="4x4")
+    made = set(streams(canvas))
+    assert {(("base_source", n), ("uplinks", n)) for n in range(16)} <= made
+    assert {(("downlinks", n), ("base_sink", n)) for n in range(16)} <= made
+    assert {(("pilots", 0), ("downlinks", 0)), (("precoder", 0), ("downlinks", 1))} <= made
+
+
 def test_one_wire_reaches_a_stock_blocks_whole_row_if_its_length_is_right():
     canvas = Canvas(EXAMPLES / "zmq_base_station.grc")
     canvas.edit("array", grid="4x4")
