@@ -51,13 +51,18 @@ def test_users_on_radios_choose_their_echos_level_unless_one_is_given(radio_argu
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "options", [["--impairments", "bench"], ["--speed", 1.4], ["--echo-gain", 2.5]]
+    ("options", "verdict_db"),
+    [
+        (["--impairments", "bench"], -20),
+        (["--echo-gain", 2.5], -20),
+        (["--speed", 1.4], -10),  # the file lacks the station's prediction of the moving channel
+    ],
 )
-def test_the_radios_carry_the_files_and_their_sounding_calibrates(gr_nrc, options):
+def test_the_radios_carry_the_files_and_their_sounding_calibrates(gr_nrc, options, verdict_db):
     result = gr_nrc("demo", "--radio", "virtual", "--save-sounding", "s.npz", *options)
     assert result["payload_intact"]
     assert result["sinr_db"]["calibrated"] > max(18, result["sinr_db"]["ideal"] - 3)
-    assert gr_nrc("calibrate", "s.npz", "--array", "2x4")["predicted_error_db"] < -15
+    assert gr_nrc("calibrate", "s.npz", "--array", "2x4")["predicted_error_db"] < verdict_db
 
 
 def test_a_speed_is_its_doppler_shift_and_costs_sinr(gr_nrc):
