@@ -399,3 +399,17 @@ def test_users_who_set_off_after_a_long_rest_are_soon_predicted():
     scene.doppler = 16
     scene.run(12)
     assert scene.run(8)[0].max() < -19
+
+
+@pytest.mark.parametrize(("doppler", "moved"), [(0, False), (1.5, True)])
+def test_the_earlier_channel_is_given_once_a_sounding_would_feel_the_motion(doppler, moved):
+    tracker = Scene(doppler).settle().tracker
+    assert not tracker.moving
+    assert (tracker.earlier(-4e-3) is not None) == moved
+
+
+@pytest.mark.parametrize("locked", [False, True])
+def test_a_turn_of_the_whole_channel_is_motion_only_for_locked_users(locked):
+    scene = Scene(16, make_link(locked=locked))
+    scene.cosines[:] = 1
+    assert scene.settle().tracker.moving == locked

@@ -62,7 +62,7 @@ class Learner:
 
     def _fit_shifts(self, users: list[int]) -> None:
         self._predictor.learn()
-        likeness = abs(self._predictor.likeness((self._data_frames, REST_FRAMES - 1)))
-        across_data, self.changes = (1 - likeness.T**2).tolist()
+        lags = (self._data_frames, REST_FRAMES - 1)
+        across_data, self.changes = self._predictor.changes(lags).T.tolist()
         # A steady change by d differs from its mean by d^2 / 12.
         self.moving = max(across_data[user] for user in users) / 12 > _STILL

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import j0
 
 from ..checks import Array
 from ..linalg import TINY, diagonals, hermitian
@@ -19,6 +20,9 @@ _ABSENT = 1e9  # the noise of a missing uplink, in units of the channel's power
 _LEAST_SHARE = 0.2  # a prediction that explains less of the channel gives way to the present
 _CENTRING = 0.1  # the share of the mean turn from frame to frame that each fit takes out
 _DAMPING = 1e-3  # keeps the phases of missing uplinks, which nothing decides, in place
+# Rich scattering keeps J0(turn) of a channel. Against sqrt(1 - J0), the turn is nearly straight.
+_TURNS = np.linspace(0, 2.405, 32)
+_JAKES = np.sqrt(1 - j0(_TURNS)), _TURNS
 _ALL = slice(None)
 
 
@@ -96,10 +100,18 @@ class Predictor:
         """Return the relative error that the spectrum promises for `at`, (K, T)."""
         return self._filter(times)[1]
 
-    def likeness(self, lags: tuple[float, ...]) -> Array:
-        """Return each user's correlation with itself so many frames later, (K, lags)."""
-        powers = self._spectrum.powers
-        return powers @ _lines(lags).T / powers.sum(axis=1, keepdims=True)
+    def largest_shifts(self) -> Array:
+        """Return the shift, in cycles a frame, at which rich scattering would change as fast."""
+        likeness = abs(self._likeness((1,))[:, 0])
+        return np.interp(np.sqrt(np.maximum(1 - likeness, 0)), *_JAKES) / (2 * np.pi)
+
+    def changes(self, lags: tuple[float, ...]) -> Array:
+        """Return the share by which each channel changes in so many frames, (K, lags).
+
+        A turn of the whole channel counts only for locked users; free ones find their own phase.
+        """
+        likeness = self._likeness(lags)
+        return 1 - abs(likeness) ** 2 if self._free else 2 * (1 - likeness.real)
 
     def delay(self, user: int, samples: float) -> None:
         """Delay all of a user's uplinks."""
@@ -114,6 +126,11 @@ class Predictor:
         least = self._bounded_noise().min(axis=1, keepdims=True)
         self._spectrum.learn(_ALL, precision, seen, least)
         self._precision, self._filters = None, {}
+
+    def _likeness(self, lags: tuple[float, ...]) -> Array:
+        """Return each user's correlation with itself so many frames later, (K, lags)."""
+        powers = self._spectrum.powers
+        return powers @ _lines(lags).T / powers.sum(axis=1, keepdims=True)
 
     def _slide_to(self, newest: int) -> None:
         self._newest, self._history = newest, self._room[:, newest : newest + MEMORY]

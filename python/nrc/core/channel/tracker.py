@@ -23,6 +23,7 @@ from .track import Reading, Track
 _STEP = 0.6  # samples: a user whose timing is further off is centred anew
 _LOCKED_STEP_DOUBT = 0.02  # a less sure prediction cannot tell a timing step from motion
 _OVERSMOOTHED = 2.0  # smoothing that removes this many times the noise has met a new path
+_UNCHANGED = 1e-4  # a smaller share of change is far below any calibration's error
 _RESTFUL_CHANGE = 0.05  # of one estimate's error: the most that a rest may be expected to miss
 
 
@@ -119,6 +120,12 @@ class ChannelTracker:
             channel[..., user] = estimate
         return channel
 
+    def earlier(self, time: float) -> Array | None:
+        """Return the channel, (F, N, K), at a `time` as for `at`; None if it has not changed."""
+        changes = self._predictor.changes((time / self._period,))[:, 0]
+        moved = any(changes[user] > _UNCHANGED for user in self._served if user in self._tracks)
+        return self.at([time])[0] if moved and not self._rest else None
+
     @property
     def moving(self) -> bool:
         """False while the channel at one time serves for all of a frame's data."""
@@ -127,8 +134,7 @@ class ChannelTracker:
     @property
     def doppler(self) -> Array:
         """Each user's Doppler spread in Hz, scaled to be the largest shift in rich scattering."""
-        likeness = np.clip(abs(self._predictor.likeness((1,))[:, 0]), TINY, 1)
-        return self._where_known(np.sqrt(-np.log(likeness)) / (np.pi * self._period))
+        return self._where_known(self._predictor.largest_shifts() / self._period)
 
     @property
     def prediction_error_db(self) -> Array:

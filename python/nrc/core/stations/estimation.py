@@ -94,7 +94,7 @@ class Estimator:
             self.channels.add(uplink.number, estimate.channel, estimate.noise, heard)
         if arrived:
             self._note_silence(heard, uplink.number)
-        job = self._submit(uplink, heard)
+        job = self._submit(uplink, watching)
         self._collect()
 
         fresh = None if self.calibration is self._in_use else self.calibration
@@ -114,14 +114,14 @@ class Estimator:
             self._events.report("user_silent", f"user {user} sent no pilot", user=user, frame=frame)
         self.heard = heard
 
-    def _submit(self, uplink: Uplink, heard: Array) -> Job | None:
+    def _submit(self, uplink: Uplink, watching: bool) -> Job | None:
         link = self.link
         if len(uplink.frame) != link.uplink_symbols(True):
             return None
         earlier = None
-        if self._track and heard.any() and self.channels.moving:
+        if watching:
             pilot_middle = (link.beacon_symbols + link.antennas / 2) * link.symbol_len
-            earlier = self.channels.at(self._seconds([pilot_middle]))[0]
+            earlier = self.channels.earlier(self._seconds([pilot_middle])[0])
         job = Job(
             uplink.number, uplink.frame, self._era, uplink.center_freq, uplink.echo_gains, earlier
         )
