@@ -6,9 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.special
 import scipy.stats
 from distributed import LocalCluster
 from gnuradio import nrc
+from gnuradio.nrc import cli
+from gnuradio.nrc.core.channel.times import data_times
 from gnuradio.nrc.studies import workers
 from gnuradio.nrc.studies.campaign import Campaign
 from gnuradio.nrc.studies.case import Case
@@ -91,6 +94,45 @@ def test_each_study_writes_a_plot_and_a_table_for_another_array(gr_nrc, name):
     ]
 
 
+def test_the_mobility_study_agrees_with_closed_forms():
+    case = STUDIES["mobility"].points({"speed": 1.4})[0].case
+    trials = [run_trial(Trial(case, (), seed, False)) for seed in range(4)]
+    sinr = {
+        (method, age): np.mean([trial[method][f"sinr_age_{age}"] for trial in trials])
+        for method in trials[0]
+        for age in (1, 2)
+    }
+    # ZF gives each of K users (N - K) / K of the SNR, and what has changed of the other's beam.
+    gain, link = (8 - 2) / 2, case.model(0).link
+    assert sinr["known", 2] == pytest.approx(30 + 10 * np.log10(gain), abs=2)
+    age = np.mean(data_times(link))
+    kept = scipy.special.j0(2 * np.pi * 1.4 * 3.5e9 / 3e8 * age) ** 2
+    assert sinr["last", 2] == pytest.approx(10 * np.log10(2 * gain * kept / (1 - kept)), abs=2.5)
+    assert sinr["last", 2] + 14 < sinr["predicted", 2] < sinr["predicted", 1] < sinr["known", 1]
+
+
+def test_the_mobility_study_fits_its_band_and_keeps_its_parameters_to_itself(tmp_path):
+    for band in ({"subcarriers": 300}, {"fft_len": 32}):
+        (point,) = STUDIES["mobility"].points(band | {"speed": 1})
+        link = point.case.model(0).link
+        assert len(link.subcarriers) == 3 * link.cp_len == 3 / 4 * link.fft_len
+    with pytest.raises(ValueError, match="for the mobility study"):
+        Campaign(["snr"], {"speed": 1.0}, 1, 0, tmp_path)
+
+
+def test_the_printed_tables_rank_the_methods_whatever_their_scale(capsys):
+    options = "--array 4x4 --users 8 --set random_phases=true --trials 2 --workers 1"
+    assert cli.main(["study", "users", *options.split()]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert "spectral efficiency" in lines[0]
+    assert "scale removed" in lines[3]
+    _, ideal, joint, paper, *_, blind = map(float, lines[2].split())
+    assert ideal > joint > paper > blind
+    _, joint, paper, *_ = map(float, lines[5].split())
+    assert joint < min(paper, -18)
+    assert not {"mse_a", "mse_b"} & {m for study in STUDIES.values() for m in study.deciding}
+
+
 def test_overrides_reach_the_trials(gr_nrc, data):
     def run(*options):
         rows = gr_nrc(
@@ -145,3 +187,8 @@ def test_an_interrupted_study_resumes_where_it_stopped():
         assert resumed.resumed == 13
         assert resumed.run(runner, done.append) == campaign("whole").run(runner, lambda _: None)
     assert len(done) == resumed.total
+
+
+def test_a_case_of_still_users_keeps_the_fingerprint_of_its_stored_journals():
+    assert Case(users=4).fingerprint().startswith("c39c83f1f4582df4")
+    assert len({Case(speed=speed).fingerprint() for speed in (None, 0.0, 1.0)}) == 3

@@ -13,7 +13,7 @@ from ..studies import workers
 from ..studies.campaign import Campaign
 from ..studies.case import PARAMETERS, parse_value
 from ..studies.catalog import METRICS, STUDIES, Study
-from ..studies.methods import METHODS
+from ..studies.methods import LABELS
 from ..studies.results import Row
 from .common import Output, add_array_arguments, array_from, table
 
@@ -97,9 +97,14 @@ def _overrides(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _summary(study: Study, rows: list[Row]) -> str:
-    """The study's first panel, as a table."""
-    shown = [row for row in rows if row.metric == study.panels[0]]
-    cells = {(row.value, METHODS[row.method].label): row.mean for row in shown}
+    """The study's title, and a table of each metric that decides it."""
+    tables = [_table(study, rows, metric) for metric in study.deciding]
+    return f"{study.title}. " + "\n".join(tables)
+
+
+def _table(study: Study, rows: list[Row], metric: str) -> str:
+    shown = [row for row in rows if row.metric == metric]
+    cells = {(row.value, LABELS[row.method]): row.mean for row in shown}
     if study.parameter == "case":
         cells = {
             (case, "Joint" if "Joint" in label else label): mean
@@ -116,5 +121,5 @@ def _summary(study: Study, rows: list[Row]) -> str:
         ]
         for value in values
     ]
-    heading = f"{study.title}. {METRICS[study.panels[0]]}, in {shown[0].unit}:"
+    heading = f"{METRICS[metric]}, in {shown[0].unit}:"
     return f"{heading}\n{table([[study.parameter, *labels], *body])}"

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ..core import checks
-from .catalog import EFFICIENCIES, STUDIES
+from .case import OF_MOTION
+from .catalog import STUDIES
 from .figures import plot_study
 from .journal import Journal
 from .results import Row, summarise, write_csv
@@ -21,7 +22,12 @@ class Campaign:
     ) -> None:
         first = checks.integer("seed", seed, 0) * 2**32
         self._seeds = range(first, first + checks.integer("trials", trials, 1, 100_000))
-        self._points = {name: STUDIES[name].points(overrides) for name in names}
+        still = {name: value for name, value in overrides.items() if name not in OF_MOTION}
+        if len(still) < len(overrides) and "mobility" not in names:
+            raise ValueError(f"{' and '.join(OF_MOTION)} are for the mobility study; run that")
+        self._points = {
+            name: STUDIES[name].points(overrides if name == "mobility" else still) for name in names
+        }
         for points in self._points.values():
             for point in points:
                 point.case.model(first)
@@ -36,9 +42,9 @@ class Campaign:
         results = {}
         for name, points in self._points.items():
             study, journal, missing = STUDIES[name], self._journals[name], self._missing(name)
-            precode = bool(set(study.panels) & set(EFFICIENCIES))
             trials = [
-                Trial(points[i].case, points[i].methods, seed, precode) for i, seed in missing
+                Trial(points[i].case, points[i].methods, seed, study.precodes)
+                for i, seed in missing
             ]
             for place, scores in runner(trials):
                 journal.add(*missing[place], scores)

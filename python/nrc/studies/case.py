@@ -17,6 +17,7 @@ from ..sim.channel import ChannelModel
 from ..sim.hardware import Hardware
 from ..sim.propagation import normalise_captures
 
+OF_MOTION = ("speed", "center_freq")  # the parameters of the mobility study alone
 _TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
 
@@ -55,6 +56,8 @@ class Case:
     sparsity: float | None = None
     iterations: int = 4
     group: int = 10
+    speed: float | None = None
+    center_freq: float = 3.5e9
 
     def model(self, seed: int) -> ChannelModel:
         """Draw the hardware. Raises ValueError for any field that is out of range."""
@@ -71,20 +74,25 @@ class Case:
         if self.channels is not None:
             _, count, _, users = normalise_captures(self.channels).shape
         count = checks.integer("subcarriers", count, 1, checks.MAX_SUBCARRIERS)
+        fft_len = checks.integer("fft_len", self.fft_len, 4)
         link = Link(
             self.array,
             users if self.users is None else self.users,
-            fft_len=self.fft_len if self.channels is None else max(self.fft_len, count + 2),
-            cp_len=0,
+            fft_len=fft_len if self.channels is None else max(fft_len, count + 2),
+            cp_len=0 if self.speed is None else fft_len // 4,
             occupied_carriers=centred_carriers(count),
+            center_freq=self.center_freq,
             echo_order=self.echo_order,
         )
         hardware = Hardware(**{f.name: getattr(self, f.name) for f in fields(Hardware)})
         gains = self.user_gain_db + np.linspace(-1, 1, link.users) * self.user_spread_db
-        return ChannelModel(link, hardware, self.taps, self.channels, gains, seed)
+        speed = self.speed or 0
+        return ChannelModel(link, hardware, self.taps, self.channels, gains, seed, speed=speed)
 
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(repr([getattr(self, name) for name in PARAMETERS]).encode())
+        # Still users' cases keep the fingerprints under which their journals were stored.
+        names = [name for name in PARAMETERS if self.speed is not None or name not in OF_MOTION]
+        digest = hashlib.sha256(repr([getattr(self, name) for name in names]).encode())
         for values in (self.array.positions, self.array.scattering, self.channels):
             digest.update(b"-" if values is None else np.asarray(values).tobytes())
         return digest.hexdigest()

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.antennas import AntennaArray
 from .case import Case
+from .mobility import SINRS
 
 METRICS = {
     "zf_per_symbol": "ZF: spectral efficiency, the paper's (SINR of each symbol)",
@@ -18,7 +19,7 @@ METRICS = {
     "mse_b_rescaled": "MSE of B, scale removed",
     "calibration_error": "Calibration error",
     "predicted_error": "Predicted calibration error",
-}
+} | {metric: f"The weakest user's SINR, estimate_age {age}" for age, metric in SINRS.items()}
 EFFICIENCIES = tuple(METRICS)[:4]
 _PAPER_MSE = ("mse_b", "mse_a", "zf_per_symbol", "mrt_per_symbol")
 _BOTH_MSE = ("mse_b", "mse_b_rescaled", "zf_per_symbol", "mrt_per_symbol")
@@ -35,6 +36,7 @@ _AXES = {
     "iterations": "Iterations",
     "frequency_offset": "Users' frequency offset (Hz)",
     "max_delay": "Largest chain delay (samples)",
+    "speed": "Users' speed (m/s)",
     "case": "",
 }
 _SNRS = (-10, -5, 0, 5, 10, 15, 20, 25, 30)
@@ -60,6 +62,19 @@ class Study:
     @property
     def axis(self) -> str:
         return _AXES[self.parameter]
+
+    @property
+    def precodes(self) -> bool:
+        return bool(set(self.panels) & set(EFFICIENCIES))
+
+    @property
+    def deciding(self) -> list[str]:
+        """The metrics to rank the methods by. The paper's MSE counts a harmless scale: not that."""
+        if self.parameter == "speed":
+            return [SINRS[2]]
+        # The rivals estimate B alone.
+        error = "mse_b_rescaled" if "neighbour_ls" in self.methods else "calibration_error"
+        return ["zf_per_symbol", error] if self.precodes else [error]
 
     def points(self, overrides: dict[str, Any]) -> list[Point]:
         """Apply `overrides`. One for the swept parameter, maybe a list, replaces the sweep."""
@@ -91,6 +106,14 @@ class _Accuracy(Study):
                 case = replace(case, channels=channels)
             points.append(Point(name, case, (joint, *self.methods)))
         return points
+
+
+class _Mobility(Study):
+    def points(self, overrides: dict[str, Any]) -> list[Point]:
+        """Keep three quarters of the band in use, if only one of its two sizes is given."""
+        band = _single({k: v for k, v in overrides.items() if k in ("subcarriers", "fft_len")})
+        fft_len = band.get("fft_len", max(128, band.get("subcarriers", 0) * 4 // 3))
+        return super().points({"fft_len": fft_len, "subcarriers": fft_len * 3 // 4} | overrides)
 
 
 def _single(overrides: dict[str, Any]) -> dict[str, Any]:
@@ -200,6 +223,21 @@ STUDIES = {
         (-20, -15, -10, -5, 0, 10, 20),
         ("ideal", "joint", "iterative", "neighbour_ls", "blind"),
         _BEYOND,
+    ),
+    "mobility": _Mobility(
+        "Users who move",
+        "speed",
+        (0, 0.1, 0.35, 0.7, 1, 1.4, 2, 2.8, 4),
+        ("known", "predicted", "smoothed", "last"),
+        tuple(SINRS.values()),
+        {
+            "array": AntennaArray.rectangular(2, 4),
+            "random_phases": True,
+            "max_delay": 2,
+            "taps": 4,
+            "uplink_snr_db": 30,
+            "snr_db": 30,
+        },
     ),
     "accuracy": _Accuracy(
         "Calibration error on simulated front ends",

@@ -114,3 +114,10 @@ METHODS = {
     "argos": Method("Argos", partial(_rival, "argos")),
     "neighbour_ls": Method("Neighbour LS", partial(_rival, "neighbour_ls")),
 }
+# The mobility study compares ways to know the channel instead.
+LABELS = {name: method.label for name, method in METHODS.items()} | {
+    "known": "Channel known",
+    "predicted": "Predicted",
+    "smoothed": "Smoothed only",
+    "last": "Last estimate",
+}

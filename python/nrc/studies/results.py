@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from ..core.archive import PathLike, atomic_write
 from ..core.linalg import TINY, to_db
 from .catalog import EFFICIENCIES, METRICS, Point
+from .mobility import SINRS
 from .trial import Scores
 
 
@@ -42,7 +43,9 @@ def summarise(point: Point, trials: Sequence[Scores]) -> list[Row]:
                 if count > 1
                 else np.nan
             )
-            if metric not in EFFICIENCIES:
+            if metric in SINRS.values():
+                unit = "dB"
+            elif metric not in EFFICIENCIES:
                 mean, reach, unit = to_db(mean), 10 / np.log(10) * reach / max(mean, TINY), "dB"
             low, high = (round(float(edge), 4) for edge in (mean - reach, mean + reach))
             rows.append(Row(point.value, method, metric, round(mean, 4), low, high, unit, count))

@@ -14,8 +14,9 @@ from ..core.waveform import pilots, qam
 from ..sim.hardware import complex_normal
 from .case import Case
 from .methods import METHODS, Draw
+from .mobility import run_mobility
 
-Scores = dict[str, dict[str, float]]  # by method, then by metric; errors are ratios, not dB
+Scores = dict[str, dict[str, float]]  # by method, then by metric; errors are ratios, SINRs dB
 
 _SYMBOLS = 24  # of data, on each subcarrier of each interval
 
@@ -29,6 +30,8 @@ class Trial:
 
 
 def run_trial(trial: Trial) -> Scores:
+    if trial.case.speed is not None:
+        return run_mobility(trial.case, trial.seed)
     draw = Draw(trial.case, trial.seed)
     downlink = _Downlink(draw) if trial.precode else None
     scores: Scores = {}
