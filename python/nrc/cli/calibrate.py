@@ -1,6 +1,7 @@
 """gr_nrc calibrate"""
 
 import argparse
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,9 @@ def run(options: argparse.Namespace) -> Output:
     sources = read_sources(options.files)
     if band and isinstance(sources[0], Recording):
         raise ValueError("a recording knows its own subcarrier spacing and centre; leave them out")
-    calibration = replace(_calibrate(sources, options, given), **band)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the notes, which are printed below
+        calibration = replace(_calibrate(sources, options, given), **band)
     if options.without_users:
         calibration = calibration.without_users()
     calibration.save(output)

@@ -1,5 +1,6 @@
 """The one way in to the over-the-air estimators."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,7 +10,8 @@ from ..antennas import AntennaArray
 from .iterative import estimate_iterative
 from .joint import estimate_joint
 from .result import Calibration
-from .sounding import Capture, Sounding
+from .screening import Screened, prune, screen
+from .sounding import Capture, Sounding, checked_captures
 
 METHODS = ("joint", "iterative")
 
@@ -32,29 +34,38 @@ def estimate(
     wavelengths (0 below 20 users, else 1); `iterations` (4); and `group`, the number of
     subcarriers averaged (10).
 
+    Slips in the input that have only one mend are mended. Those, and whatever else is suspect,
+    are in the result's `notes`, and each is also a UserWarning.
+
     Raises:
-        SoundingError: the joint method finds no echo of the pilot.
+        SoundingError: the input has a slip that the message names, or holds only noise.
     """
     checks.instance("array", array, AntennaArray)
-    soundings = list(sounding) if isinstance(sounding, Iterable) else [sounding]
-    if not soundings:
-        raise ValueError("sounding is an empty list; give at least one")
+    soundings = checked_captures("sounding", sounding)
     for each in soundings:
-        if not isinstance(each, Capture):
-            raise ValueError(
-                f"sounding must be an nrc.Sounding or nrc.ChannelPair, not {type(each).__name__}"
-            )
         if each.uplink.shape[1] != len(array):
             raise ValueError(
                 f"sounding has {each.uplink.shape[1]} antennas but array has {len(array)}; "
                 "give the array that made the sounding"
             )
     options = method_options(method, sparsity, iterations, group)
-    if method == "joint":
-        return estimate_joint(soundings, array)
-    if len(soundings) > 1:
+    if method == "iterative" and len(soundings) > 1:
         raise ValueError("sounding must be a single one for method='iterative'; 'joint' fits lists")
-    return estimate_iterative(_as_sounding(soundings[0]), array, **options)
+    screened = screen(soundings)
+    with screened.explaining_noise():
+        if method == "joint":
+            fitted = estimate_joint(screened.captures, array)
+        else:
+            fitted = _iterative(screened, array, options)
+    calibration = screened.annotate(fitted)
+    for note in calibration.notes:
+        warnings.warn(note, stacklevel=2)
+    return calibration
+
+
+def _iterative(screened: Screened, array: AntennaArray, options: dict) -> Calibration:
+    pruned = prune(_as_sounding(screened.captures[0]), screened.fits[0])
+    return pruned.annotate(estimate_iterative(pruned.sounding, array, **options))
 
 
 def _as_sounding(capture: Capture) -> Sounding:
@@ -78,7 +89,7 @@ def method_options(
     if iterations is not None:
         options["iterations"] = checks.integer("iterations", iterations, 1, 1000)
     if group is not None:
-        options["group"] = checks.integer("group", group, 1)
+        options["group"] = min(checks.integer("group", group, 1), checks.MAX_SUBCARRIERS)
     if options and method == "joint":
         raise ValueError(
             f"{next(iter(options))} belongs to method='iterative'; leave it out, or choose that"

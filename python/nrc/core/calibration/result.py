@@ -125,7 +125,7 @@ class Calibration:
     @property
     def diagonal(self) -> bool:
         """Whether B has no coupling between antennas."""
-        return np.count_nonzero(self.matrices) == np.count_nonzero(diagonals(self.matrices))
+        return bool(np.count_nonzero(self.matrices) == np.count_nonzero(diagonals(self.matrices)))
 
     @property
     def live_antennas(self) -> Array:
