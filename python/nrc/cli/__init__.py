@@ -15,6 +15,7 @@ from .. import __version__
 _COMMANDS = {
     "demo": "calibrate a simulated link through a flowgraph, and compare",
     "calibrate": "calibrate from soundings, channel pairs, a recording or antenna measurements",
+    "check": "measure how well a calibration predicts fresh captures, and which antennas moved",
     "show": "summarise and plot a calibration",
     "export": "write a calibration as dense matrices or a table, for other programs",
     "study": "run the paper's evaluations, and more",
