@@ -68,9 +68,9 @@ def test_a_newer_format_is_refused_by_name(refusal):
     np.savez("cal.npz", **to_fields(model().truth) | {"version": 2})
     assert "version 2, newer" in refusal("show", "cal.npz")
     meta = json.loads((STORED / "recording-v1.sigmf-meta").read_text())
-    meta["global"]["nrc:version"] = 2
+    meta["global"]["nrc:version"] = 3
     Path("x.sigmf-meta").write_text(json.dumps(meta))
-    assert "version 2, newer" in refusal("calibrate", "x.sigmf-meta")
+    assert "version 3, newer" in refusal("calibrate", "x.sigmf-meta")
 
 
 @pytest.mark.parametrize("name", ["calibration-v1.npz", "calibration-v1.mat"])

@@ -81,10 +81,10 @@ def _over_array(
     )
     marks = []
     if dead := calibration.dead_antennas:
-        axes.scatter(x[dead], y[dead], size, "red", "x")
+        axes.scatter(x[dead], y[dead], size, "red", marker="x")
         marks.append("crosses are dead")
     if unmeasured := calibration.unmeasured_antennas:
-        axes.scatter(x[unmeasured], y[unmeasured], size, "#555555", "$?$", linewidths=0)
+        axes.scatter(x[unmeasured], y[unmeasured], size, "#555555", marker="$?$", linewidths=0)
         marks.append("? is unmeasured")
     axes.figure.colorbar(dots, ax=axes, label=unit)
     labels = [f"{'xyz'[axis]} (wavelengths)" for axis in seen]
