@@ -107,10 +107,12 @@ def _pilot_twins(given: Agreement, pilot: Array, suspects: list[int]) -> dict[in
     if len(given.subcarriers) < MANY_SUBCARRIERS:
         return faults
     received, sent = chain_levels(given.directions, 2)
+    # Against its uplink too, since an antenna that is merely weak is weak both ways.
+    usual = np.median(sent) * np.minimum(received / max(np.median(received), TINY), 1)
     for victim in suspects:
         overlaps = np.abs(pilot @ pilot[victim])
         culprit = int(overlaps.argmax())
-        empty = sent[culprit] * received[victim] * _LOPSIDED < sent[victim] * received[culprit]
+        empty = sent[culprit] * _LOPSIDED < min(usual[culprit], sent[victim])
         if overlaps[culprit] > _SOUND and empty and given.by_antenna[victim] < _FAIR:
             faults[culprit] = "its transmitter's I and Q look swapped"
             faults[victim] = f"antenna {culprit} sends the same pilot"
