@@ -50,6 +50,8 @@ def test_positions_in_metres_need_a_frequency():
         ("0,0\n1,oops\n2,0", "line 2"),
         ("0,0\n1,nan\n2,0", "line 2"),
         ("0,0\n1,0\n2", "line 3"),
+        ("about 0,0\n1,0\n2,0", "line 1"),
+        ("0 mm;0\n1;0\n2;0", "line 1"),
         ("NaN,0\n1,0\n2,0", "line 1"),
         (",0\n1,0\n2,0", "line 1"),
         ("0,0\n#REF!,0\n2,0", "line 2"),

@@ -21,7 +21,10 @@ _UNIT_WORDS = {
     "mm": r"mm",
 }
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_SPOILT = re.compile(r"(?i)|[+-]?inf\w*|nan|n/?a|#.*|\D{0,8}\d+[.,]\d+")
+_SPOILT = re.compile(
+    r"(?i)|[+-]?inf\w*|nan|n/?a|#.*|\D{0,8}\d+[.,]\d+"
+    r"|(about|approx\.?|ca\.?|[~≈<>(])? ?[+-]?[\d.,]+ ?(mm|cm|m|λ|[-?*)])?"
+)
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #REF!
 _AXIS = re.compile(r"(?<![a-z])([xyz])(?![a-z])|^([xyz])(?:pos|coord)|^pos([xyz])")
 # What spreadsheets call a row of totals, in English, German, French, Spanish and Italian.
