@@ -91,6 +91,14 @@ REFUSED = {
     "conjugated uplink": (changed(sounding(), uplink=np.conj), "uplink is conjugated"),
     "conjugated pilot": (changed(sounding(), pilot=np.conj), "pilot is the conjugate of"),
     "transposed pilot": (changed(sounding(), pilot=np.transpose), "pilot is the transpose"),
+    "plain echo": (
+        sounding() | {"echo": CHANNEL.uplink(0) @ CHANNEL.downlink(0) @ ANY_PILOT},
+        "without conjugating",
+    ),
+    "off by one": (
+        changed(pair(model(2, 4, 3, WIFI)), downlink=lambda h: np.roll(h, 1, 0)),
+        "by one",
+    ),
     "swapped senders": (sounding(sent=ANY_PILOT[SWAP]), "cables of antennas 2 and 6"),
     "conjugated downlink": (changed(pair(), downlink=np.conj), "is conjugated"),
     "mirrored downlink": (changed(pair(), downlink=lambda h: h[::-1]), "mirror"),

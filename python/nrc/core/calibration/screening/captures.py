@@ -54,8 +54,9 @@ class Screened:
         unmeasured = self.unmeasured.intersection(calibration.dead_antennas)
         notes, error = self.all_notes, calibration.predicted_error_db
         # Only the joint fit has a verdict. The paper's leaves B wherever few users put it.
-        if error is not None and (astray := far_from_diagonal(calibration)):
-            notes, error = [*notes, astray[0]], max(error, astray[1])
+        # And where the verdict is poor already, noise may have put it there.
+        if error is not None and (astray := far_from_diagonal(calibration)) and astray[1] > error:
+            notes, error = [*notes, astray[0]], astray[1]
         if not (notes or unmeasured):
             return calibration
         return replace(
