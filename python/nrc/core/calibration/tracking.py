@@ -32,6 +32,7 @@ class Tracker:
 
     Attributes:
         measured_error_db: what that check found in the last sounding that was taken.
+        noise_db: the most of that which may be the sounding's own noise.
         jumped: whether that sounding found the chains' phases changed.
     """
 
@@ -50,6 +51,7 @@ class Tracker:
         self._options = method_options(method, sparsity, iterations, group)
         self.settings = {"method": method, "memory": self._memory, **self._options}
         self.measured_error_db: float | None = None
+        self.noise_db: float | None = None
         self.jumped = False
         self._current = calibration
         self.reset()
@@ -87,6 +89,7 @@ class Tracker:
         else:
             calibration = self._fit_as_the_paper(sounding)
         self.measured_error_db = None if check is None else check.measured_error_db
+        self.noise_db = None if check is None else check.noise_db
         self._current = replace(
             calibration,
             center_freq=center_freq or link.center_freq,

@@ -15,9 +15,9 @@ In the order in which `estimate` uses them:
 """
 
 from .estimate import estimate_joint, fit_surveys
-from .reduction import first_look, reduce_capture
+from .inputs.reduction import first_look, reduce_capture
 from .smoothness import smooth_share
-from .survey import Survey, survey
+from .inputs.survey import Survey, survey
 
 __all__ = [
     "Survey",

@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from ...checks import Array
 from ...linalg import TINY, diagonals, hermitian, power
 from ...slopes import ramps
-from .capture import CaptureFit
+from .model.capture import CaptureFit
 
 RIPPLE_DOUBT = 0.02  # the variance of a rippling gain, at least as much as coupling could feign
 _SUPPORT = 8  # entries of each column that take part: its own and its nearest neighbours'

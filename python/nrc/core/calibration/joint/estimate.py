@@ -11,19 +11,27 @@ from ...linalg import TINY, power, to_db
 from ...slopes import find_slopes
 from ..result import Calibration
 from ..sounding import Capture, Sounding, SoundingError
-from .capture import step_shapes
+from .model.capture import step_shapes
 from .levels import final_responses
-from .reduction import first_look, reduce_capture
+from .inputs.reduction import first_look, reduce_capture
 from .solve import Fit, solve
-from .stagewise import StagewiseFit
-from .start import beats_chance
-from .steps import steps_db
-from .subcarriers import noisy
-from .survey import Survey, survey
+from .stagewise.fit import StagewiseFit
+from .inputs.start import beats_chance
+from .model.steps import steps_db
+from .inputs.subcarriers import noisy
+from .inputs.survey import Survey, survey
 from .verdict import conclude
 
 _HOPELESS_DB = -3  # a verdict above this is refused
 _DOUBTFUL_DB = -10  # and one above this, unless the start beats chance
+_DROWNED_NOTE = (
+    "Antenna {} receives far more than its peers, but not the users: look for interference, or an "
+    "oscillation, in its receiver."
+)
+_FADED_NOTE = (
+    "Antenna {} is too faint in both directions to be measured: it lies in a fade, or is not "
+    "connected. Move a user, or raise the gains."
+)
 
 
 def estimate_joint(
@@ -115,7 +123,8 @@ def _calibration(
     steps = np.zeros((len(surveys), antennas))
     steps[:, live] = steps_db(fit.fits)
     dead = np.any([each.dead for each in surveys], axis=0)
-    drowned = np.flatnonzero(np.any([each.drowned for each in surveys], axis=0) & ~dead).tolist()
+    drowned = np.any([each.drowned for each in surveys], axis=0) & ~dead
+    faded = np.any([each.faded for each in surveys], axis=0) & ~dead & ~drowned
     # Keep the capture's order, on which precoding_matrix relies by default.
     order = last.places if len(last.places) == count else np.arange(count)
     return Calibration(
@@ -132,12 +141,9 @@ def _calibration(
         silent_users=np.setdiff1d(np.arange(users), last.data.users).tolist(),
         excluded_subcarriers=sorted({index for each in surveys for index in each.excluded}),
         gain_steps_db=steps if len(surveys) > 1 else None,
-        unmeasured_antennas=drowned,
-        notes=[
-            f"Antenna {antenna} receives far more than its peers, but not the users: look for "
-            "interference, or an oscillation, in its receiver."
-            for antenna in drowned
-        ],
+        unmeasured_antennas=np.flatnonzero(drowned | faded).tolist(),
+        notes=[_DROWNED_NOTE.format(antenna) for antenna in np.flatnonzero(drowned)]
+        + [_FADED_NOTE.format(antenna) for antenna in np.flatnonzero(faded)],
     )
 
 

@@ -6,7 +6,7 @@ from ...checks import Array
 from ...linalg import TINY, power
 from ...slopes import ramps
 from ..interpolation import Interpolation
-from .capture import CaptureFit
+from .model.capture import CaptureFit
 
 _COMMON_DOUBT = 4  # times the variance by which users moved: they may have moved more
 _LONE_SIGMAS = 3  # a user that moved by more than this, alone, truly did

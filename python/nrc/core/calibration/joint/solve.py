@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from .delay_search import RIPPLE_DOUBT
-from .exact import ExactFit
-from .stagewise import StagewiseFit
+from .exact.fit import ExactFit
+from .stagewise.fit import StagewiseFit
 
 Fit = StagewiseFit | ExactFit
 
@@ -13,6 +13,7 @@ _AFFORDABLE = 16  # antennas, up to which it is worth its cost on a smooth chann
 _MAX_WORK = 2**22  # values in the exact fit's largest arrays, over all captures
 _TRIAL_ROUNDS = 5  # show what a start is worth
 _FINAL_ROUNDS = 8
+_RADIO_PORTS = 4  # the most antennas that a user's radio is likely to have
 _SEARCHES = 4  # each finds the delays of a few more antennas
 
 
@@ -21,11 +22,8 @@ def solve(begin: Callable[[], StagewiseFit], search: bool) -> Fit:
     first = begin()
     exact = _suits_exact_fit(first)
     # Chains that are flat over the band leave little to confuse, and each stage can go alone.
-    if not (exact and first.delays.total.any()):
-        first.settle(until_uneven=exact)
-        if exact and not first.uneven:
-            return first
-    if exact:
+    first.settle(until_uneven=exact)
+    if exact and first.uneven:
         first = begin() if first.rounds else first
         first.settle(rounds=1)
         return _solve_exactly(ExactFit(first), search)
@@ -60,4 +58,15 @@ def _solve_exactly(fit: ExactFit, search: bool) -> ExactFit:
         else:
             doubts.pop(0)
     fit.settle(_FINAL_ROUNDS)
-    return fit
+    if not _may_have_crosstalk(fit):
+        return fit
+    rival = fit.with_crosstalk()
+    rival.settle(_FINAL_ROUNDS)
+    return min(fit, rival, key=ExactFit.cost)
+
+
+def _may_have_crosstalk(fit: ExactFit) -> bool:
+    """Whether the users could be one radio's antennas, in pairs that leave more than noise."""
+    users = max(len(each.data.users) for each in fit.fits)
+    paired = all(each.data.pilot_noise is None for each in fit.fits)
+    return paired and 1 < users <= _RADIO_PORTS and fit.fits[-1].inflation(1) > 1

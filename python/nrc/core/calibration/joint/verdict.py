@@ -7,9 +7,9 @@ import numpy as np
 from ...checks import Array
 from ...linalg import TINY, hermitian, power
 from ...slopes import find_slopes, ramps
-from .capture import CaptureFit, across
+from .model.capture import CaptureFit, across
 from .coupling import FIRST_COUPLING
-from .exact import ExactFit
+from .exact.fit import ExactFit
 from .smoothness import neighbour_products, smooth_share, surely_smooth
 from .solve import Fit
 
@@ -17,6 +17,7 @@ _FOLDS = 4  # each holds out a quarter of the users, or of the band
 _BLOCKS = 24  # into which the band is cut; ripple can be followed across one
 _CLEAR = 2.0  # log likelihood by which coupling must predict better; chance gives about that
 _CONTRADICTED = 2.0  # times the expected error: held-out data that miss by more refute the model
+_TRUSTED = 0.9  # coupling that has earned more trust than this is not worth scaling down
 _HIDDEN_COUPLING = 0.01  # the most of the ripple that is likely to be coupling
 _NEIGHBOURS_WORTH = 3  # all of an antenna's coupling, in units of one neighbour's
 
@@ -28,6 +29,13 @@ class Trial:
     advantage: float  # of the full B over the diagonal one, in log likelihood
     full_error: float  # relative and without noise, scaled down to what all data should leave
     diagonal_error: float
+
+    @property
+    def trust(self) -> float:
+        """The full B's weight, where two predictions with independent errors are combined."""
+        if not self.diagonal_error:
+            return 1.0
+        return self.diagonal_error / (self.diagonal_error + self.full_error)
 
 
 def conclude(fit: Fit, any_users: bool) -> tuple[Fit, float]:
@@ -50,6 +58,8 @@ def conclude(fit: Fit, any_users: bool) -> tuple[Fit, float]:
             fit = min(fit, fit.with_structure(), key=ExactFit.cost)
         # A prior that was learnt from so few entries earns about half of what it claims.
         error = max(np.sqrt(plain * fit.error), trial.full_error)
+        if isinstance(fit, ExactFit) and any_users and trial.trust < _TRUSTED:
+            fit.drop_coupling(kept=trial.trust)
     return fit, float(error + _unseen_error(fit))
 
 
@@ -58,12 +68,12 @@ def _choose(fit: Fit, any_users: bool) -> tuple[Trial, bool]:
     folds = _FOLDS if isinstance(fit, ExactFit) and any_users else 1  # enough, with many antennas
     users = min(len(each.data.users) for each in fit.fits)
     by_users = None
-    if any_users and users > 1:
+    if users > 1:
         groups = [np.arange(len(each.data.users))[None] for each in fit.fits]
         by_users = _hold_out(fit, groups, min(folds, users))
         if by_users.advantage > _CLEAR:
             return by_users, False
-        if by_users.full_error > _CONTRADICTED * fit.error:
+        if any_users and by_users.full_error > _CONTRADICTED * fit.error:
             return by_users, True
     # A few users may say nothing of another, yet be served far better with their own coupling.
     if len(fit.band) < _FOLDS:
@@ -88,7 +98,7 @@ def _hold_out(fit: Fit, groups: list[Array], folds: int) -> Trial:
             users = mask.any(axis=0)
             downlink, mask = each.data.downlink[:, users], mask[:, users]
             scale = mask[..., None] / np.sqrt(power(downlink).mean(axis=(0, 2)) + TINY)[:, None]
-            subcarriers, uplink = each.data.subcarriers, each.uplink[:, users]
+            subcarriers, uplink = each.data.subcarriers, each.aged_uplink[:, users]
             energy += neighbour_products(np.abs(downlink) * scale, scale, subcarriers).sum()
             for mismatch, sign, found in zip(refit[:2], (-1, 1), products, strict=True):
                 miss = across(downlink, each.own(mismatch).steer(uplink))

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from ...checks import Array
-from ...linalg import TINY, diagonals, parts
+from ....checks import Array
+from ....linalg import TINY, diagonals, parts
 from .equations import Equations
 
 _DAMPING = 1e-11  # of each unknown's curvature; noiseless data would drown the prior in rounding

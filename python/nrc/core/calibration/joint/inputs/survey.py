@@ -4,15 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...checks import Array
-from ...linalg import power
-from ..sounding import Capture, Sounding, SoundingError, on_subcarriers
+from ....checks import Array
+from ....linalg import TINY, hermitian, power
+from ...sounding import Capture, Sounding, SoundingError, on_subcarriers
 from .reduction import first_look
 from .start import Start, find_start
 from .subcarriers import unusable
 
 _DROWNED = 2  # times the peers' received power: an antenna that hears this much is not deaf
 _MUTE = 0.1  # of the peers' downlink power: one that sends more than this is not mute
+_FAINT = 0.7  # of the peers' power, noise included: a dead chain leaves its other direction louder
+_FEW_DIRECTIONS = 4  # with more independent ones than this, an antenna is never faded in all
+_FADING = 2.5  # between the loudest and the quietest live antenna: a line of sight stays below
 
 
 @dataclass
@@ -23,10 +26,11 @@ class Survey:
     excluded: list[int]
     start: Start  # its gains are those at the middle of the capture's subcarriers
     drowned: Array  # (N,) a mask of the antennas that only seem dead, through interference
+    faded: Array  # and of those that may only lie in a fade
 
     @property
     def dead(self) -> Array:
-        return ~self.start.live_antennas & ~self.drowned
+        return ~(self.start.live_antennas | self.drowned | self.faded)
 
 
 def survey(capture: Capture, spoilt: Array | None = None) -> Survey:
@@ -43,8 +47,8 @@ def survey(capture: Capture, spoilt: Array | None = None) -> Survey:
     excluded = capture.subcarriers[spoilt].tolist()
     if excluded:
         capture = on_subcarriers(capture, ~spoilt)
-        _, downlink, start = _look(capture)
-    return Survey(capture, excluded, start, _drowned(capture, downlink, start))
+        uplink, downlink, start = _look(capture)
+    return Survey(capture, excluded, start, *_doubtful(uplink, downlink, start.live_antennas))
 
 
 def _look(capture: Capture) -> tuple[Array, Array, Start]:
@@ -54,11 +58,15 @@ def _look(capture: Capture) -> tuple[Array, Array, Start]:
     return uplink, downlink, start
 
 
-def _drowned(capture: Capture, downlink: Array, start: Start) -> Array:
-    live = start.live_antennas
+def _doubtful(uplink: Array, downlink: Array, live: Array) -> tuple[Array, Array]:
+    """Return masks of the antennas that do not fit, but may be drowned or faded rather than dead."""
     if live.all() or not live.any():
-        return np.zeros_like(live)
-    received = power(capture.uplink.astype(complex)).sum(axis=(0, 2))
-    sent = power(downlink).sum(axis=(0, 1))
-    loud = received > _DROWNED * np.median(received[live])
-    return ~live & loud & (sent > _MUTE * np.median(sent[live]))
+        return np.zeros_like(live), np.zeros_like(live)
+    powers = (power(each).sum(axis=(0, 1)) for each in (uplink, downlink))
+    received, sent = (each / (np.median(each[live]) + TINY) for each in powers)
+    drowned = (received > _DROWNED) & (sent > _MUTE)
+    rows = uplink[..., live].reshape(-1, live.sum())
+    directions = power(rows).sum() ** 2 / (power(hermitian(rows) @ rows).sum() + TINY)
+    fading = directions < _FEW_DIRECTIONS and max(sent[live]) > _FADING * min(sent[live])
+    faded = fading & (received > 0) & (np.maximum(received, sent) < _FAINT)
+    return ~live & drowned, ~live & faded

@@ -7,12 +7,12 @@ tells the two apart. A row takes half the total plus an `excess`, which its colu
 
 import numpy as np
 
-from ...checks import Array
-from ...linalg import TINY, diagonals, hermitian
-from .delay_search import Stacked, looks_delayed, nearest_antennas, search_excess
+from ....checks import Array
+from ....linalg import TINY, diagonals, hermitian
+from ..delay_search import Stacked, looks_delayed, nearest_antennas, search_excess
 from .matrix import MatrixFit
 from .posterior import NARROWEST
-from .shrinkage import with_outliers
+from ..shrinkage import with_outliers
 
 _SIGMAS = 3  # by which a spread of delays must stand out before it is fitted
 _WIDEST = 1e-10  # of the curvature: the least precision of a prior

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Array
-from ...linalg import TINY, hermitian, power
+from ....checks import Array
+from ....linalg import TINY, hermitian, power
 from .noise import Noise
-from .reduction import Reduction
-from .smoothness import is_smooth, smooth_share, without_noise_directions
+from ..inputs.reduction import Reduction
+from ..smoothness import is_smooth, smooth_share, without_noise_directions
 from .users import Users
 
 _MAX_SPENT = 0.9  # of the data's freedom; the rest must measure the noise
@@ -60,12 +60,25 @@ class CaptureFit:
         self.width = max(float(np.std(band)), 1e-3)  # which one subcarrier has not
         self.step_shapes = step_shapes(self.offsets, self.width)
         self.steps = np.zeros((2, antennas, 2), complex)  # of rows and columns; see steps.py
+        # Users that are antennas of one radio couple too: (F, K (K - 1)), or none.
+        self.crosstalk = np.zeros((len(self.offsets), 0), complex)
         self._age = np.zeros(users) if data.motion is None else np.ones(users)
         steered = self.own(first).steer(self.uplink)
         self.users = Users(steered, data.downlink, data.subcarriers, self.offsets)
 
     @property
     def uplink(self) -> Array:
+        """The uplink that explains the downlink: each user's own, and its crosstalk."""
+        uplink = self.aged_uplink
+        if not self.crosstalk.size:
+            return uplink
+        count, users, _ = uplink.shape
+        mixing = np.ones((count, users, users), complex)
+        mixing[:, ~np.eye(users, dtype=bool)] = self.crosstalk
+        return mixing @ uplink
+
+    @property
+    def aged_uplink(self) -> Array:
         """The uplink, moved towards the earlier one by as much as explains the downlink."""
         if self.data.motion is None:
             return self.data.uplink
@@ -105,6 +118,8 @@ class CaptureFit:
         model, change = (responses * self.mismatch.steer(g) for g in (self.uplink, motion))
         change = across(change, model)
         pull = np.sum(change.conj() * (self.data.downlink - model), axis=(0, 2)).real
+        # Users that are antennas of one radio couple too: (F, K (K - 1)), or none.
+        self.crosstalk = np.zeros((len(self.offsets), 0), complex)
         self._age = np.clip(self._age + pull / (power(change).sum(axis=(0, 2)) + TINY), 0, 1)
 
     def _fit_users(self, steered: Array, array_gain: Array, ripple: bool) -> None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...checks import Array
-from ...linalg import TINY, diagonals
+from ....checks import Array
+from ....linalg import TINY, diagonals
 
 _EXACT_ENTRIES = 10  # in each column; the rest act as a floor of interference
 _MAX_STEPS = 200

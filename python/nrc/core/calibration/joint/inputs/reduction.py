@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtri
 
-from ...checks import Array
-from ...linalg import TINY, diagonals, hermitian, loaded_inverse, power
-from ..sounding import Capture, ChannelPair, LinkSounding, Sounding, SoundingError
-from .shrinkage import quieting, usual_level
-from .smoothness import noise_floor
+from ....checks import Array
+from ....linalg import TINY, diagonals, hermitian, loaded_inverse, power
+from ...sounding import Capture, ChannelPair, LinkSounding, Sounding, SoundingError
+from ..shrinkage import quieting, usual_level
+from ..smoothness import noise_floor
 
 _FALSE_ECHO = 1e-6  # the chance that noise alone passes for an echo
 _VALUES_AT_ONCE = 2**21

@@ -8,14 +8,15 @@ Each `learn` returns how far it moved, on the scale of twice a log likelihood.
 import numpy as np
 from scipy.special import gammainccinv
 
-from ...antennas import AntennaArray
-from ...checks import Array
-from ...linalg import TINY, parts, power
-from .coupling import FIRST_COUPLING, Geometry
-from .ripple import FALSE_RIPPLE
+from ....antennas import AntennaArray
+from ....checks import Array
+from ....linalg import TINY, parts, power
+from ..coupling import FIRST_COUPLING, Geometry
+from ..model.ripple import FALSE_RIPPLE
 
 _IDLE = 0.1  # a variance below this share of the noise is dropped
 _LEAP = 30  # the most by which one lesson may scale a variance
+_WINDOW = 2  # orders either way that are tested together; a cycle of ripple spreads over as many
 _RING_PULL = 3  # the level of all rings counts as this many entries in each
 _GAIN_SPREAD = 0.1  # the least relative variance expected of B's diagonal
 _GAIN_TAILS = 4  # from the median of the gains' squared deviations to a safe variance
@@ -31,26 +32,55 @@ class Spreads:
         self.variances = np.zeros((2, groups))
         self._noise = np.zeros(groups)
 
-    def admit_orders(self, gradient: Array, curvature: Array) -> None:
-        """Give a variance to each order of ripple that stands out from noise."""
-        noise = 1 / (2 * np.maximum(curvature, TINY))
-        scores = np.mean((2 * parts(gradient)) ** 2 * noise, axis=1)
-        freedom = len(noise) / 2
-        odds = FALSE_RIPPLE / np.maximum(np.arange(noise.shape[1]), 1)
-        shown = scores > gammainccinv(freedom, odds) / freedom
-        shown[:, 0] = False  # a level is no ripple
-        self._noise = np.median(noise, axis=0)
-        self.admit(shown * (scores - 1) * self._noise)
-
     def admit(self, variances: Array) -> None:
         self.variances = np.where(self.variances > 0, self.variances, np.maximum(variances, 0))
 
     def learn(self, values: Array, known: Array) -> float:
         old, counts = self.variances, known.sum(axis=1)
-        new = np.sum(parts(values) ** 2, axis=1) / np.maximum(counts, TINY)
+        new = self._estimate(np.sum(parts(values) ** 2, axis=1), counts)
         new = np.clip(new, old / _LEAP, old * _LEAP)
         self.variances = np.where(new > _IDLE * self._noise, new, 0)
         return _distance(old, new, counts)
+
+    def _estimate(self, squares: Array, counts: Array) -> Array:
+        return squares / np.maximum(counts, TINY)
+
+
+class RippleSpreads(Spreads):
+    """The groups are orders of polynomials. Ripple in one order is likely in the next too."""
+
+    def __init__(self, orders: int) -> None:
+        super().__init__(orders)
+        self.ripple = np.ones((2, orders), bool)  # a level is no ripple, nor is a delay
+        self.ripple[:, 0] = self.ripple[1, 1] = False
+
+    def admit_orders(self, gradient: Array, curvature: Array) -> None:
+        """Give a variance to each order that stands out from noise, alone or with its neighbours.
+
+        Both arguments are (member, P), for each coefficient taken alone.
+        """
+        noise = 1 / (2 * np.maximum(curvature, TINY))
+        self._noise = np.median(noise, axis=0)
+        scores = np.mean((2 * parts(gradient)) ** 2 * noise, axis=1)  # noise gives 1
+        odds = FALSE_RIPPLE / np.maximum(np.arange(noise.shape[1]), 1) ** 2
+
+        def excess(score: Array, orders: Array | int) -> Array:
+            freedom = len(noise) * orders / 2
+            return (score > gammainccinv(freedom, odds) / freedom) * (score - 1) * self._noise
+
+        widths = np.maximum(self._nearby(np.ones(scores.shape), _WINDOW), 1)
+        self.admit(excess(scores, 1) * (np.arange(len(odds)) > 0))
+        self.admit(excess(self._nearby(scores, _WINDOW) / widths, widths) * self.ripple)
+
+    def _estimate(self, squares: Array, counts: Array) -> Array:
+        """The neighbouring orders' variance counts as one more value."""
+        nearby = self._nearby(squares, 1) / np.maximum(self._nearby(counts, 1), TINY)
+        return (squares + nearby * self.ripple) / np.maximum(counts + self.ripple, TINY)
+
+    def _nearby(self, values: Array, reach: int) -> Array:
+        """Sum each order of ripple with those within `reach` of it."""
+        orders = np.arange(values.shape[1])
+        return (values * self.ripple) @ (np.abs(orders[:, None] - orders) <= reach)
 
 
 class MatrixSpread:

@@ -7,11 +7,11 @@ standard deviations. Its magnitude is Re s0, its phase Im s0 and its delay Im s1
 import numpy as np
 from scipy.special import gammainccinv
 
-from ...checks import Array
-from ...linalg import TINY, parts, power
-from ...slopes import find_slopes, ramps
+from ....checks import Array
+from ....linalg import TINY, parts, power
+from ....slopes import find_slopes, ramps
 from .capture import CaptureFit
-from .smoothness import smooth_share
+from ..smoothness import smooth_share
 
 _FADES = 4  # an error of the model is taken to average out over only so many parts of the band
 _FALSE_STEP = 1e-5  # the chance that noise passes for a step

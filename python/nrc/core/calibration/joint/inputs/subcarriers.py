@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
-from ...checks import Array
-from ...linalg import TINY, diagonals, hermitian, loaded_inverse, power
-from ...slopes import ramps
-from .capture import CaptureFit, across
+from ....checks import Array
+from ....linalg import TINY, diagonals, hermitian, loaded_inverse, power
+from ....slopes import ramps
+from ..model.capture import CaptureFit, across
 from .reduction import separation
-from .shrinkage import chance_ratio
+from ..shrinkage import chance_ratio
 from .start import Start
 
 _FEWEST = 6  # subcarriers, below which none can be told to be unusual
@@ -16,9 +16,12 @@ _FALSE_MATCH = 1e-3  # the chance that noise passes for a channel
 _CLEAR_MATCH = 0.9  # a share of the downlink that is taken as explained, however few the antennas
 _FALSE_FADE = 1e-5  # the chance that fading passes for an empty subcarrier
 _SHALLOWEST_FADE = 0.3  # of the usual power: antennas may fade together
+_ECHO_FADE = 0.1  # a downlink may seem this much deeper still, since an echo fades twice
 _LOUD = 30  # times the usual power, which no fading gives
 _SPOILT = 10  # times the usual misfit of a diagonal B
 _COUPLING_MISFIT = 0.1  # the share of a subcarrier's power that coupling and ripple may leave
+_ALIKE = 0.6  # the overlap of neighbouring subcarriers, which noise and a tone do not reach
+_HARMLESS = 0.01  # of the signal: the weights deal with less misfit than this
 _NOISY = 30  # times the usual misfit of the finished fit
 
 
@@ -33,7 +36,8 @@ def unusable(uplink: Array, downlink: Array, offsets: Array, start: Start, echoe
         return blank
 
     sent, heard = power(uplink).sum(axis=2), power(downlink).sum(axis=2)
-    left = power(across(downlink, model)).sum(axis=2)
+    residual = across(downlink, model)
+    left = power(residual).sum(axis=2)
     trust = 1 / np.maximum(np.median(heard[~blank], axis=0), TINY)
     if echoed:
         trust = trust * separation(diagonals(loaded_inverse(uplink @ hermitian(uplink), 1e-9)).real)
@@ -47,10 +51,22 @@ def unusable(uplink: Array, downlink: Array, offsets: Array, start: Start, echoe
     usual = matched if matched.sum() >= max(_FEWEST, count / 10) else ~blank
     levels = np.array([sent / np.median(sent[usual]), heard / np.median(heard[usual])])
     fade = min(gammaincinv(users * antennas, _FALSE_FADE) / (users * antennas), _SHALLOWEST_FADE)
-    empty = blank | (~matched & (levels.min(axis=0) < fade))
+    unsent = (levels[0] < fade) & ~_gradual(uplink, offsets)
+    empty = blank | (~matched & (unsent | (levels[1] < fade * _ECHO_FADE)))
     limit = max(_SPOILT, chance_ratio(freedom)) * np.median(left[~empty])
     spoilt = (left > limit) & (unexplained > _COUPLING_MISFIT)
+    spoilt &= ~(matched & _gradual(residual, offsets))
     return empty | spoilt | (levels.max(axis=0) > _LOUD)
+
+
+def _gradual(values: Array, offsets: Array) -> Array:
+    """Whether each subcarrier is much like a neighbour, as in a fade or under ripple."""
+    order = np.argsort(offsets)
+    rows = values[order]
+    energy = power(rows).sum(axis=(1, 2))
+    overlap = np.abs(np.einsum("fkn,fkn->fk", rows[1:], rows[:-1].conj())).sum(axis=1)
+    alike = overlap > _ALIKE * np.maximum(energy[1:], energy[:-1])
+    return (np.append(alike, False) | np.append(False, alike))[np.argsort(order)]
 
 
 def noisy(fit: CaptureFit) -> Array:
@@ -61,4 +77,5 @@ def noisy(fit: CaptureFit) -> Array:
     # A misfit that grows with the signal is the model's, and no fault of the subcarrier.
     signal = power(fit.model).sum(axis=2)
     ratios = level / np.median(level, axis=0) / np.maximum(signal / np.median(signal, axis=0), 1)
-    return np.mean(ratios * fit.data.separation, axis=1) > _NOISY
+    harmful = antennas * level.sum(axis=1) > _HARMLESS * signal.sum(axis=1)
+    return harmful & (np.mean(ratios * fit.data.separation, axis=1) > _NOISY)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...checks import Array
-from ...linalg import TINY, power
-from ...slopes import find_slopes, ramps
+from ....checks import Array
+from ....linalg import TINY, power
+from ....slopes import find_slopes, ramps
 from .ripple import Envelopes
-from .shrinkage import shrink
+from ..shrinkage import shrink
 
 
 class Users:

@@ -1,16 +1,16 @@
 """The normal equations of one capture, in every unknown at once.
 
 The unknowns are the entries of B, row by row, and then the log response of each chain (N rows,
-N columns, K users) as coefficients of polynomials over the band, chain by chain.
+N columns, K users) and any crosstalk as coefficients of polynomials over the band, chain by chain.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...checks import Array
-from ...linalg import diagonals, hermitian
-from .capture import CaptureFit
+from ....checks import Array
+from ....linalg import diagonals, hermitian
+from ..model.capture import CaptureFit
 
 
 @dataclass
@@ -34,10 +34,15 @@ def normal_equations(fit: CaptureFit, basis: Array, orders: int, weights: Array)
     residual = fit.misfit[:, :, None] @ precisions
 
     # (F, K, chain, N): how a row of the model changes with each chain's log response.
-    changes = np.zeros((count, users, 2 * N + users, N), complex)
+    members = 2 * N + users + fit.crosstalk.shape[1]
+    changes = np.zeros((count, users, members, N), complex)
     changes[:, :, :N] = fit.drive[..., None] * (fit.mismatch.B * columns)[:, None]
     diagonals(changes[:, :, N : 2 * N])[...] = fit.model
     changes[:, range(users), 2 * N + np.arange(users)] = fit.model
+    if fit.crosstalk.size:
+        hearer, source = np.nonzero(1 - np.eye(users))
+        ratios = fit.users.responses[:, hearer] / fit.users.responses[:, source]
+        changes[:, hearer, range(2 * N + users, members)] = ratios[..., None] * fit.model[:, source]
     weighted = changes @ precisions
     chains = _side_by_side(changes).conj() @ _side_by_side(weighted).swapaxes(1, 2)
     pulls = (changes.conj() @ residual.swapaxes(2, 3)).sum(axis=1)[..., 0]
@@ -61,7 +66,7 @@ def normal_equations(fit: CaptureFit, basis: Array, orders: int, weights: Array)
         curvature=np.block([[entries, mixed], [hermitian(mixed), both]]),
         gradient=np.concatenate([entry_pulls.ravel(), lone_gradient[:, :orders].ravel()]),
         orders=orders,
-        places=N * N + np.add.outer(orders * np.arange(2 * N + users), np.arange(basis.shape[1])),
+        places=N * N + np.add.outer(orders * np.arange(members), np.arange(basis.shape[1])),
         lone_curvature=diagonals(chains).real.T @ basis**2,
         lone_gradient=lone_gradient,
     )

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...checks import Array
-from ...linalg import TINY, hermitian, power
-from ...slopes import find_slopes, ramps
-from .shrinkage import quieting
+from ....checks import Array
+from ....linalg import TINY, hermitian, power
+from ....slopes import find_slopes, ramps
+from ..shrinkage import quieting
 
 _CANDIDATES = 3  # users tried as the reference, in case the loudest one echoes only noise
 _SCRAMBLES = 16  # enough to tell the spread of chance

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...checks import Array
-from ...linalg import TINY, hermitian, power
-from .reduction import Reduction
-from .shrinkage import usual_level
+from ....checks import Array
+from ....linalg import TINY, hermitian, power
+from ..inputs.reduction import Reduction
+from ..shrinkage import usual_level
 
 _FLOOR = 1e-13  # of the signal's power; keeps noiseless data within double precision
 _POOLING = 30  # a row's own residual outweighs its user's mean beyond this many samples

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...antennas import AntennaArray
-from ...checks import Array
-from ...linalg import TINY, hermitian, power
-from ...slopes import ramps
-from .capture import CaptureFit, Mismatch, Refit, update_captures
-from .delay_search import RIPPLE_DOUBT, Stacked
+from ....antennas import AntennaArray
+from ....checks import Array
+from ....linalg import TINY, hermitian, power
+from ....slopes import ramps
+from ..model.capture import CaptureFit, Mismatch, Refit, update_captures
+from ..delay_search import RIPPLE_DOUBT, Stacked
 from .delays import Delays
 from .matrix import MatrixFit
-from .reduction import Reduction
-from .ripple import Envelopes
-from .steps import fit_steps
+from ..inputs.reduction import Reduction
+from ..model.ripple import Envelopes
+from ..model.steps import fit_steps
 
 _MAX_ROUNDS = 40
 _SEARCHES = (0, 4, 8)  # rounds; with few users the first can miss, its slopes being still rough
@@ -23,6 +23,7 @@ _RIPPLE_WAIT = 6  # rounds, at most, for which ripple waits for the delays to se
 _SETTLED = 0.1  # a step below this share of the expected error ends the fit
 _PATIENCE = 8  # so do this many rounds that do not bring the error down
 _PROGRESS = 0.8  # to this share
+_EVEN = 0.1  # radians, rms over chains and band: smaller delays hardly turn the coupling
 _PRICE = 3  # in log likelihood, for a complex parameter
 _PRIOR_DOUBT = 3  # the posterior takes its prior as known, which costs about this many antennas
 
@@ -86,7 +87,8 @@ class StagewiseFit:
 
     @property
     def uneven(self) -> bool:
-        return self.delayed or self.rippled
+        """Whether the chains differ over the band by more than noise could make it seem."""
+        return self.rippled or bool(np.std(self.delays.total) * np.std(self.offsets) > _EVEN)
 
     def settle(
         self, ripple_first: bool = False, rounds: int = _MAX_ROUNDS, until_uneven: bool = False
@@ -100,7 +102,8 @@ class StagewiseFit:
             stalled = len(errors) > _PATIENCE and errors[-1] > _PROGRESS * errors[-_PATIENCE]
             if stalled or (self.rounds > 1 and step <= _SETTLED):
                 break
-        self._update_captures()
+        if errors:
+            self._update_captures()
 
     def cost(self) -> float:
         """The misfit, with a price on each parameter, by which fits of the same data compete."""

@@ -1,0 +1,1 @@
+"""The fit that takes all unknowns at once, for small arrays."""

@@ -1,0 +1,1 @@
+"""From a capture to what can be fitted: two channels, on usable subcarriers and live chains."""
