@@ -27,9 +27,9 @@ def solve(begin: Callable[[], StagewiseFit], search: bool) -> Fit:
         first = begin() if first.rounds else first
         first.settle(rounds=1)
         return _solve_exactly(ExactFit(first), search)
-    if not (search and first.rippled):
+    if not (search and first.rippled and first.fits[-1].smooth):
         return first
-    # Ripple and delayed coupling can pass for each other, and whichever is fitted first stays.
+    # On few paths, ripple and delayed coupling pass for each other, and the first fitted stays.
     second = begin()
     second.settle(ripple_first=True)
     return min(first, second, key=StagewiseFit.cost)

@@ -79,11 +79,15 @@ class Noise:
 
     @property
     def false_energy(self) -> Array:
-        """(F, K): what the uplink's noise adds to its weighted energy."""
-        spare = self._span.shape[2] - self._span.shape[1]
-        return (
-            self._pilot_noise * self._kept.sum(axis=2) + self._uplink_noise * spare
-        ) / self.level
+        """(F, K): what the uplink's noise adds to its weighted energy.
+
+        A sounding's uplink is sharpened by the same echo that gives its downlink, so beyond the
+        users' span their errors agree, and shrink no gain.
+        """
+        _, spanned, antennas = self._span.shape
+        if spanned:
+            return self._pilot_noise * self._kept.sum(axis=2) / self.level
+        return self._uplink_noise * antennas / self.level
 
 
 def _row_span(model: Array) -> tuple[Array, Array]:
