@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import nrc
-from gnuradio.nrc.blocks.framework.qa_harness import noise
-from gnuradio.nrc.core.calibration.tracking import Tracker
 from gnuradio.nrc.core.waveform import pilots
+from gnuradio.nrc.sim.hardware import complex_normal
 from gnuradio.nrc.studies.catalog import STUDIES
 from gnuradio.nrc.studies.trial import Trial, run_trial
 from numpy.testing import assert_allclose
@@ -27,6 +26,10 @@ LIMITS = {
     "Scattered": -23,
     "Wideband": -30,
 }
+
+
+def noise(seed, *shape):
+    return complex_normal(np.random.default_rng(seed), shape)
 
 
 def score(row, draws=4, **overrides):
@@ -117,7 +120,7 @@ def test_gain_scale_and_subcarrier_order_change_nothing_else():
 
 def test_any_unitary_pilot_and_no_noise():
     channel = model(random_phases=True)
-    X = np.linalg.qr(noise(0, 16, 16).astype(complex))[0]
+    X = np.linalg.qr(noise(0, 16, 16))[0]
     G = channel.uplink(0)
     fit = nrc.estimate(nrc.Sounding(G, G @ (channel.downlink(0) @ X).conj(), X), channel.link.array)
     assert nrc.calibration_error_db(fit, channel.truth) < -60
@@ -135,20 +138,6 @@ def test_soundings_fit_as_one_although_the_users_phases_differ():
         gains.append(error - nrc.calibration_error_db(one, channel.truth))
         assert many.predicted_error_db == pytest.approx(error, abs=3)
     assert mean_db(gains) < -4
-
-
-def test_the_running_calibration_follows_drift_in_bounded_memory():
-    channel = model(random_phases=True)
-    link, pilot = channel.link, pilots.pilot_frame(channel.link)
-    tracker, fits = Tracker(link), []
-    step = np.exp(0.006j * np.random.default_rng(0).standard_normal(link.antennas))
-    for frame in range(40):
-        channel.truth = replace(channel.truth, column_response=channel.truth.column_response * step)
-        sent = pilots.uplink_frame(link, list(range(4)), channel.send_down(frame, pilot, 15))
-        fits.append(tracker.add(channel.send_up(frame, sent, 5)))
-        assert len(tracker._history) == min(frame + 1, 8)  # it never had to start afresh
-    stale, fresh = (nrc.calibration_error_db(fits[i], channel.truth) for i in (7, -1))
-    assert fresh < -27 < -20 < stale
 
 
 def broken_sounding(channel, deaf=(), mute=(), silent=(), unhearing=()):

@@ -2,29 +2,21 @@
 
 In the order in which `estimate` uses them:
 
-    survey      what is there: `reduction` to two channels, a `start`, unusable `subcarriers`
-    capture     one capture against the model: its `noise`, its `users`, its chains' `steps`
-    solve       one of two fits, each with a `delay_search`:
-      stagewise   any array: `delays`, `ripple` and the `matrix` in turn, with its `posterior`
-                  and a `prior` on the `coupling`
-      exact       small arrays: all `equations` at once, solved as an `arrow`, with `spreads`
-    verdict     data held out of the fit choose the model, and bound its error
-    levels      the users' final responses
+    inputs/      what is there: two channels, a start, live chains and usable subcarriers
+    model/       one capture against the model: its noise, its users, ripple and steps
+    solve        chooses one of two fits, which share the `delay_search` and the `prior` on B,
+                 with its models of `coupling`:
+      stagewise/   any array: one kind of unknown at a time
+      exact/       small arrays whose chains differ over the band: all unknowns at once
+    verdict      chooses the model and bounds its error, on data `held_out` of the fit
+    levels       the users' final responses
 
 `shrinkage` and `smoothness` are the statistics that these share.
 """
 
 from .estimate import estimate_joint, fit_surveys
-from .inputs.reduction import first_look, reduce_capture
-from .smoothness import smooth_share
+from .inputs.reduction import reduce_capture
 from .inputs.survey import Survey, survey
+from .smoothness import smooth_share
 
-__all__ = [
-    "Survey",
-    "estimate_joint",
-    "first_look",
-    "fit_surveys",
-    "reduce_capture",
-    "smooth_share",
-    "survey",
-]
+__all__ = ["Survey", "estimate_joint", "fit_surveys", "reduce_capture", "smooth_share", "survey"]

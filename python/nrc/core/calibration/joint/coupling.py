@@ -24,6 +24,8 @@ _ROW_FLOOR = 0.2  # of the mean row's scatter, which even a well-matched port ha
 _FIRST_SWEEPS, _SWEEPS = 4, 2
 _SCATTER_STEPS = 3  # of Fisher scoring, in each lesson
 _MATCH_SIGMAS = 3  # unmatched chains reach 1 / sqrt(N) of the best agreement
+_RANDOM_PHASES = 1.0  # rad^2: phases that vary more wrap round, and have no mean to be pulled to
+_LEAST_SIZE = 0.25  # of a measured power, which is kept however much of it noise could explain
 _SURE_MATCH = 0.8  # of the best agreement, which is taken as matched however few they are
 
 
@@ -183,11 +185,11 @@ class Structure(Scatter):
         """Shrink magnitude and phase apart: real chains are alike in gain, if not in phase."""
         centre = np.sum(raw / noise)
         raw = raw * np.exp(-1j * np.angle(centre))
-        size = np.sqrt(np.maximum(power(raw) - noise / 2, power(raw) / 4))
+        size = np.sqrt(np.maximum(power(raw) - noise / 2, _LEAST_SIZE * power(raw)))
         size, size_kept = shrink(size, noise / 2)
         phase_noise = noise / 2 / np.maximum(size**2, TINY)
         phase, phase_kept = shrink(np.angle(raw), phase_noise)
-        if np.var(phase) > 1:
+        if np.var(phase) > _RANDOM_PHASES:
             phase = np.angle(raw)
         scale = max(float(np.sqrt(np.mean(size**2))), TINY)
         self._y = size * np.exp(1j * (phase + np.angle(centre)))

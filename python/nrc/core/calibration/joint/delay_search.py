@@ -21,6 +21,8 @@ _COARSENESS = 0.05  # the share of the coupling that so coarse a grid leaves as 
 _NEIGHBOURS = 4  # that the quick test looks at
 _ELSEWHERE = 0.3  # of the coupling at slope zero: more at other slopes calls for a search
 _SIGMAS = 3  # by which that must also stand out from noise
+_LOADING = 1e-9  # keeps the normal equations of noiseless data positive definite
+_UNBOUNDED = 1e100  # a corner that keeps any bordered matrix positive definite
 _TIE_BREAK = 1e-3  # log evidence a step, in favour of small slopes
 
 
@@ -232,7 +234,7 @@ class _Grid:
         if not used.all():
             gram *= used[..., None] & used[:, None]
             matched *= used
-        diagonals(gram)[...] *= 1 + 1e-9
+        diagonals(gram)[...] *= 1 + _LOADING
         diagonals(gram)[...] += self._prior[columns]
         return gram, matched
 
@@ -243,7 +245,7 @@ class _Grid:
         # With `matched` as one more row, one factorisation gives both terms.
         bordered = np.zeros((*gram.shape[:-2], size + 1, size + 1), complex)
         bordered[..., :size, :size], bordered[..., size, :size] = gram, matched.conj()
-        bordered[..., size, size] = 1e100
+        bordered[..., size, size] = _UNBOUNDED
         root = np.linalg.cholesky(bordered)
         pivots = diagonals(root)[..., :size].real
         return power(root[..., size, :size]).sum(axis=-1) - 2 * np.log(pivots).sum(axis=-1)

@@ -11,19 +11,20 @@ from ...linalg import TINY, power, to_db
 from ...slopes import find_slopes
 from ..result import Calibration
 from ..sounding import Capture, Sounding, SoundingError
-from .model.capture import step_shapes
-from .levels import final_responses
 from .inputs.reduction import first_look, reduce_capture
-from .solve import Fit, solve
-from .stagewise.fit import StagewiseFit
 from .inputs.start import beats_chance
-from .model.steps import steps_db
 from .inputs.subcarriers import noisy
 from .inputs.survey import Survey, survey
+from .levels import final_responses
+from .model.capture import coupling_share, step_shapes
+from .model.steps import steps_db
+from .solve import Fit, solve
+from .stagewise.fit import StagewiseFit
 from .verdict import conclude
 
 _HOPELESS_DB = -3  # a verdict above this is refused
 _DOUBTFUL_DB = -10  # and one above this, unless the start beats chance
+_IMPLAUSIBLE = 0.5  # of B's power off its diagonal; ports that reflect a tenth give about 0.1
 _DROWNED_NOTE = (
     "Antenna {} receives far more than its peers, but not the users: look for interference, or an "
     "oscillation, in its receiver."
@@ -71,6 +72,11 @@ def fit_surveys(
         fit, live = _fit(surveys, array, importance, earlier)
     calibration = _calibration(*conclude(fit, any_users), surveys, array, live)
     _refuse_noise(calibration.predicted_error_db or 0, surveys[-1].capture)
+    # Antennas in the wrong order predict held-out data well too, by a B that no array has.
+    coupling = coupling_share(calibration.matrices[0])
+    if coupling > _IMPLAUSIBLE:
+        verdict = max(to_db(coupling), calibration.predicted_error_db or 0)
+        return replace(calibration, predicted_error_db=verdict)
     return calibration
 
 

@@ -7,6 +7,7 @@ from ...checks import Array
 from ...linalg import TINY, power
 
 OUTLIER = 14  # a squared deviation, in variances, that chance explains once in a million
+_FEWEST = 4  # values; pulling fewer towards their mean gains nothing (James and Stein)
 _RARE = 1e-6  # the chance that noise is taken for something else
 _LOUDEST = 20  # times the usual energy, which fading hardly ever gives
 _UNEVEN = 3  # noise may vary by this factor over a band with nothing amiss
@@ -25,7 +26,7 @@ def with_outliers(variance: Array | float, squares: Array, noise: Array) -> Arra
 def pooled_variance(squares: Array, noise: Array) -> Array:
     """Return the variance behind noisy squared deviations, pooled along the last axis."""
     variance = np.zeros((*squares.shape[:-1], 1))
-    for _ in range(2):
+    for _ in range(2):  # the second pass weighs each value by the first's variance
         total = variance + noise
         weights = (total.min(axis=-1, keepdims=True) / total) ** 2
         weights /= weights.sum(axis=-1, keepdims=True)
@@ -36,7 +37,7 @@ def pooled_variance(squares: Array, noise: Array) -> Array:
 
 def shrink(values: Array, noise: Array) -> tuple[Array, Array]:
     """Pull `values` towards their mean. Return them, and the share of each that was kept."""
-    if len(values) < 4:
+    if len(values) < _FEWEST:
         return values, np.ones(len(values))
     mean = np.average(values, weights=1 / (noise + np.var(values)))
     squares = power(values - mean) * len(values) / (len(values) - 1)

@@ -6,6 +6,7 @@ from ...checks import Array
 from ...linalg import TINY, hermitian, power
 
 _RUN = 6  # subcarriers; over so few, a channel within the prefix leaves one direction empty
+_ENOUGH = 4  # samples for each dimension, below which the least eigenvalue is far too low
 _SMOOTH = 0.5  # correlation of neighbouring subcarriers, above which they add few new directions
 _SIGMAS = 3  # by which a correlation must stand out from chance
 
@@ -13,7 +14,7 @@ _SIGMAS = 3  # by which a correlation must stand out from chance
 def noise_floor(values: Array, subcarriers: Array) -> Array:
     """Return each user's noise in (F, K, N), or more: its whole power, if it is not smooth."""
     runs = _runs(subcarriers, _RUN)
-    if len(runs) * values.shape[2] < 4 * _RUN:
+    if len(runs) * values.shape[2] < _ENOUGH * _RUN:
         return power(values).mean(axis=(0, 2))
     samples = values[runs].transpose(2, 1, 0, 3).reshape(values.shape[1], _RUN, -1)
     covariance = samples @ hermitian(samples) / samples.shape[2]

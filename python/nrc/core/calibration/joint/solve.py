@@ -44,6 +44,13 @@ def _suits_exact_fit(fit: StagewiseFit) -> bool:
 
 
 def _solve_exactly(fit: ExactFit, search: bool) -> ExactFit:
+    fit = _settled(fit, search)
+    if not _may_have_crosstalk(fit):
+        return fit
+    return min(fit, _settled(fit.with_crosstalk(), search), key=ExactFit.cost)
+
+
+def _settled(fit: ExactFit, search: bool) -> ExactFit:
     fit.settle(_TRIAL_ROUNDS)
     # A search that doubts the ripple is not misled by it, but one that does not sees more.
     doubts = [RIPPLE_DOUBT, 0.0] if fit.rippled else [0.0] if fit.delayed else []
@@ -58,11 +65,7 @@ def _solve_exactly(fit: ExactFit, search: bool) -> ExactFit:
         else:
             doubts.pop(0)
     fit.settle(_FINAL_ROUNDS)
-    if not _may_have_crosstalk(fit):
-        return fit
-    rival = fit.with_crosstalk()
-    rival.settle(_FINAL_ROUNDS)
-    return min(fit, rival, key=ExactFit.cost)
+    return fit
 
 
 def _may_have_crosstalk(fit: ExactFit) -> bool:

@@ -100,7 +100,9 @@ class Priors:
         if self.coupling is None:
             moved += self.matrix.learn(values.B, entries.mean(axis=0))
         values.chains = _only(values.chains, self.antennas.variances[:, None] > 0)
-        values.own = [_only(x, self._of_capture(values, i)[1] > 0) for i, x in enumerate(values.own)]
+        values.own = [
+            _only(x, self._of_capture(values, i)[1] > 0) for i, x in enumerate(values.own)
+        ]
         return moved
 
     def _of_capture(self, values: Values, capture: int) -> tuple[Array, Array]:

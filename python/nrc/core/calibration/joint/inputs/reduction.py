@@ -13,7 +13,7 @@ from ..smoothness import noise_floor
 
 _FALSE_ECHO = 1e-6  # the chance that noise alone passes for an echo
 _VALUES_AT_ONCE = 2**21
-_LOADING = 1e-9  # keeps the Gram matrix of users with one channel invertible
+LOADING = 1e-9  # keeps the Gram matrix of users with one channel invertible
 
 
 @dataclass
@@ -55,7 +55,7 @@ def first_look(capture: Capture) -> tuple[Array, Array]:
     trust = np.minimum(quieting(energy), quieting(power(G).sum(axis=2)))
     trusted = hermitian(G) * trust[:, None]
     matched = trusted @ echo
-    heard = loaded_inverse(trusted @ G, _LOADING) @ matched
+    heard = loaded_inverse(trusted @ G, LOADING) @ matched
     inside = np.einsum("fkn,fkn->f", matched.conj(), heard).real
     _require_echo(inside, np.sum(energy * trust, axis=1), *G.shape[1:])
     if isinstance(capture, LinkSounding) and capture.earlier is not None:
@@ -129,7 +129,7 @@ def _reduce_sounding(
 
     inside = hermitian(basis) @ G
     outside = G - basis @ inside
-    inverse = loaded_inverse(hermitian(inside) @ inside, _LOADING / 10)
+    inverse = loaded_inverse(hermitian(inside) @ inside, LOADING)
     heard = inverse @ hermitian(inside) @ echo
     G = basis @ inside
     pilot_noise, uplink_noise = np.zeros((count, 1)), np.zeros((count, K))

@@ -13,6 +13,7 @@ _CANDIDATES = 3  # users tried as the reference, in case the loudest one echoes 
 _SCRAMBLES = 16  # enough to tell the spread of chance
 _CLEAR_SIGMAS = 4  # by which a true start stands above scrambled ones
 _FEW_SUBCARRIERS = 20  # fewer than these do not tell one antenna's noise
+_OWN_SLOPE = 2  # log likelihood by which an own slope must win, beyond what a search of noise gains
 _SURE = 12  # noise exceeds its usual score by this once in 100,000 times
 _LAGGING = 0.1  # of its peers' score or power: a chain above this is no worse than they are
 _GOOD_PEERS = 0.75  # the quantile of antennas that stands for them, as many may be dead
@@ -77,7 +78,7 @@ def _fit_tones(
     pairs = (products @ hermitian(products)) * turns.conj()[..., None] * turns[:, None]
     agreement = pairs.sum(axis=0) * np.where(np.eye(len(loudness)), _TIE_BREAK, 1)
     by_user = turns * np.linalg.eigh(agreement)[1][:, -1]
-    for _ in range(2):
+    for _ in range(2):  # antennas and users in turn; a third pass is the fit's work
         series = (by_user.conj()[:, None] @ products)[:, 0]
         slopes = _cautious_slopes(series, subcarriers, offsets)
         by_antenna = _tones(series, offsets, slopes)
@@ -136,7 +137,7 @@ def _cautious_slopes(series: Array, subcarriers: Array, offsets: Array) -> Array
     own, shared = (power(_tones(series, offsets, s)[0]) for s in (slopes, common))
     left = np.maximum(power(series).mean(axis=0) - own, 0)
     # A faded antenna is judged by its own noise, as far as the band is wide enough to tell it.
-    trust = 1 / (1 + (_FEW_SUBCARRIERS / len(series)) ** 4)
+    trust = 1 / (1 + (_FEW_SUBCARRIERS / len(series)) ** 4)  # a soft step
     freedom = max(len(series) - 1.5, 1)  # a tone has three real parameters
     noise = left**trust * left.mean() ** (1 - trust) / freedom
-    return np.where(own - shared > noise * (2 + np.log(len(series))), slopes, common)
+    return np.where(own - shared > noise * (_OWN_SLOPE + np.log(len(series))), slopes, common)

@@ -7,13 +7,14 @@ from ....checks import Array
 from ....linalg import TINY, diagonals, hermitian, loaded_inverse, power
 from ....slopes import ramps
 from ..model.capture import CaptureFit, across
-from .reduction import separation
 from ..shrinkage import chance_ratio
+from .reduction import LOADING, separation
 from .start import Start
 
 _FEWEST = 6  # subcarriers, below which none can be told to be unusual
 _FALSE_MATCH = 1e-3  # the chance that noise passes for a channel
 _CLEAR_MATCH = 0.9  # a share of the downlink that is taken as explained, however few the antennas
+_QUORUM = 0.1  # of the subcarriers: if so many match, they tell the usual levels
 _FALSE_FADE = 1e-5  # the chance that fading passes for an empty subcarrier
 _SHALLOWEST_FADE = 0.3  # of the usual power: antennas may fade together
 _ECHO_FADE = 0.1  # a downlink may seem this much deeper still, since an echo fades twice
@@ -40,7 +41,9 @@ def unusable(uplink: Array, downlink: Array, offsets: Array, start: Start, echoe
     left = power(residual).sum(axis=2)
     trust = 1 / np.maximum(np.median(heard[~blank], axis=0), TINY)
     if echoed:
-        trust = trust * separation(diagonals(loaded_inverse(uplink @ hermitian(uplink), 1e-9)).real)
+        trust = trust * separation(
+            diagonals(loaded_inverse(uplink @ hermitian(uplink), LOADING)).real
+        )
     sent = np.sum(sent / np.maximum(np.median(sent[~blank], axis=0), TINY), axis=1)
     heard, left = np.sum(heard * trust, axis=1), np.sum(left * trust, axis=1)
     unexplained = left / np.maximum(heard, TINY)
@@ -48,7 +51,7 @@ def unusable(uplink: Array, downlink: Array, offsets: Array, start: Start, echoe
     freedom = users * (antennas - 1)
     chance = min(betaincinv(users, freedom, 1 - _FALSE_MATCH), _CLEAR_MATCH)
     matched = ~blank & (1 - unexplained > chance)
-    usual = matched if matched.sum() >= max(_FEWEST, count / 10) else ~blank
+    usual = matched if matched.sum() >= max(_FEWEST, count * _QUORUM) else ~blank
     levels = np.array([sent / np.median(sent[usual]), heard / np.median(heard[usual])])
     fade = min(gammaincinv(users * antennas, _FALSE_FADE) / (users * antennas), _SHALLOWEST_FADE)
     unsent = (levels[0] < fade) & ~_gradual(uplink, offsets)

@@ -7,6 +7,7 @@ import numpy as np
 from ....checks import Array
 from ....linalg import TINY, hermitian, power
 from ...sounding import Capture, Sounding, SoundingError, on_subcarriers
+from ..smoothness import is_smooth
 from .reduction import first_look
 from .start import Start, find_start
 from .subcarriers import unusable
@@ -48,7 +49,8 @@ def survey(capture: Capture, spoilt: Array | None = None) -> Survey:
     if excluded:
         capture = on_subcarriers(capture, ~spoilt)
         uplink, downlink, start = _look(capture)
-    return Survey(capture, excluded, start, *_doubtful(uplink, downlink, start.live_antennas))
+    drowned, faded = _doubtful(uplink, downlink, capture.subcarriers, start.live_antennas)
+    return Survey(capture, excluded, start, drowned, faded)
 
 
 def _look(capture: Capture) -> tuple[Array, Array, Start]:
@@ -58,8 +60,10 @@ def _look(capture: Capture) -> tuple[Array, Array, Start]:
     return uplink, downlink, start
 
 
-def _doubtful(uplink: Array, downlink: Array, live: Array) -> tuple[Array, Array]:
-    """Return masks of the antennas that do not fit, but may be drowned or faded rather than dead."""
+def _doubtful(
+    uplink: Array, downlink: Array, subcarriers: Array, live: Array
+) -> tuple[Array, Array]:
+    """Return masks of the antennas that do not fit, but are drowned or faded rather than dead."""
     if live.all() or not live.any():
         return np.zeros_like(live), np.zeros_like(live)
     powers = (power(each).sum(axis=(0, 1)) for each in (uplink, downlink))
@@ -68,5 +72,8 @@ def _doubtful(uplink: Array, downlink: Array, live: Array) -> tuple[Array, Array
     rows = uplink[..., live].reshape(-1, live.sum())
     directions = power(rows).sum() ** 2 / (power(hermitian(rows) @ rows).sum() + TINY)
     fading = directions < _FEW_DIRECTIONS and max(sent[live]) > _FADING * min(sent[live])
-    faded = fading & (received > 0) & (np.maximum(received, sent) < _FAINT)
-    return ~live & drowned, ~live & faded
+    faded = ~live & fading & (received * sent > 0) & (np.maximum(received, sent) < _FAINT)
+    for antenna in np.flatnonzero(faded):  # a channel in either direction shows that it is no fade
+        both = (each[..., [antenna]] for each in (uplink, downlink))
+        faded[antenna] = not any(is_smooth(each, subcarriers) for each in both)
+    return ~live & drowned, faded

@@ -7,9 +7,9 @@ import numpy as np
 
 from ....checks import Array
 from ....linalg import TINY, hermitian, power
-from .noise import Noise
 from ..inputs.reduction import Reduction
 from ..smoothness import is_smooth, smooth_share, without_noise_directions
+from .noise import Noise
 from .users import Users
 
 _MAX_SPENT = 0.9  # of the data's freedom; the rest must measure the noise
@@ -57,7 +57,7 @@ class CaptureFit:
         self.offsets = data.subcarriers - band.mean()
         self.smooth = is_smooth(data.uplink, data.subcarriers)
         _, users, antennas = data.uplink.shape
-        self.width = max(float(np.std(band)), 1e-3)  # which one subcarrier has not
+        self.width = float(np.std(band)) or 1.0
         self.step_shapes = step_shapes(self.offsets, self.width)
         self.steps = np.zeros((2, antennas, 2), complex)  # of rows and columns; see steps.py
         # Users that are antennas of one radio couple too: (F, K (K - 1)), or none.
@@ -69,7 +69,7 @@ class CaptureFit:
     @property
     def uplink(self) -> Array:
         """The uplink that explains the downlink: each user's own, and its crosstalk."""
-        uplink = self.aged_uplink
+        uplink = self._aged_uplink
         if not self.crosstalk.size:
             return uplink
         count, users, _ = uplink.shape
@@ -78,11 +78,16 @@ class CaptureFit:
         return mixing @ uplink
 
     @property
-    def aged_uplink(self) -> Array:
+    def _aged_uplink(self) -> Array:
         """The uplink, moved towards the earlier one by as much as explains the downlink."""
         if self.data.motion is None:
             return self.data.uplink
         return self.data.uplink + self._age[:, None] * self.data.motion
+
+    @property
+    def crosstalk_share(self) -> float:
+        """Of the uplink's power. No calibration undoes it, since A is diagonal."""
+        return float(power(self.uplink - self._aged_uplink).sum() / power(self.uplink).sum())
 
     def own(self, mismatch: Mismatch) -> Mismatch:
         """Return the shared `mismatch` on this capture's subcarriers, with its steps."""
@@ -189,6 +194,11 @@ def update_captures(
     spent = min(freedom / sum(fit.data.downlink.size for fit in fits), _MAX_SPENT)
     for fit in fits:
         fit.update(mismatch, spent, refit, ripple)
+
+
+def coupling_share(B: Array) -> float:
+    """The share of B's power that lies off its diagonal."""
+    return float(1 - power(np.diagonal(B)).sum() / max(power(B).sum(), TINY))
 
 
 def step_shapes(offsets: Array, width: float) -> Array:

@@ -5,8 +5,8 @@ from scipy.special import gammainccinv
 
 from ....checks import Array
 from ....linalg import TINY, diagonals, power
-from ..stagewise.posterior import NARROWEST
 from ..shrinkage import pooled_variance, with_outliers
+from ..stagewise.posterior import NARROWEST
 
 _ORDERS = 48  # follows about a dozen cycles of ripple
 FALSE_RIPPLE = 0.01  # the chance that noise passes for the first order; higher ones get less

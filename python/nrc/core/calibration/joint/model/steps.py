@@ -10,12 +10,14 @@ from scipy.special import gammainccinv
 from ....checks import Array
 from ....linalg import TINY, parts, power
 from ....slopes import find_slopes, ramps
-from .capture import CaptureFit
 from ..smoothness import smooth_share
+from .capture import CaptureFit
 
 _FADES = 4  # an error of the model is taken to average out over only so many parts of the band
 _FALSE_STEP = 1e-5  # the chance that noise passes for a step
 _CLEAR_PEAK = 20  # log likelihood by which a far delay must beat a near one; noise gives log F
+_PARAMETERS = 1.5  # complex ones in a step, which take their share of the noise
+_MAX_TAKEN = 0.9  # of the noise, so that one or two subcarriers still leave some
 _NEPER_DB = 20 / np.log(10)
 
 
@@ -73,7 +75,7 @@ def _asked(fit: CaptureFit) -> tuple[Array, Array]:
     doubt = min(power(left).sum() / max(power(before).sum(), TINY), 1) + TINY
     smooth = smooth_share(left, fit.model, fit.data.subcarriers)
     doubt *= fit.importance * (1 + smooth * len(x) / _FADES)
-    doubt /= max(1 - 1.5 / fit.weights.size, 0.1)  # three real parameters have taken their share
+    doubt /= 1 - min(_PARAMETERS / fit.weights.size, _MAX_TAKEN)
     size = np.minimum(power(level), 1)
     return change, doubt / (2 * np.stack([weight, leverage], axis=-1) * size[..., None] + TINY)
 
@@ -101,6 +103,8 @@ def _significant(steps: Array, noise: Array) -> tuple[Array, Array]:
     for part in parts(steps):
         centred, variance = _varying(part, noise)
         share = variance / (variance + noise)
-        kept.append(share * centred)
+        # B could take a chain's mean step as well, but only in its own turn.
+        mean = np.average(part, axis=0, weights=1 / noise) * (variance > 0)
+        kept.append(share * centred + mean)
         error += share[-1] * noise[-1]
     return kept[0] + 1j * kept[1], error

@@ -5,8 +5,8 @@ import numpy as np
 from ....checks import Array
 from ....linalg import TINY, power
 from ....slopes import find_slopes, ramps
-from .ripple import Envelopes
 from ..shrinkage import shrink
+from .ripple import Envelopes
 
 
 class Users:

@@ -10,9 +10,9 @@ import numpy as np
 from ....checks import Array
 from ....linalg import TINY, diagonals, hermitian
 from ..delay_search import Stacked, looks_delayed, nearest_antennas, search_excess
+from ..shrinkage import with_outliers
 from .matrix import MatrixFit
 from .posterior import NARROWEST
-from ..shrinkage import with_outliers
 
 _SIGMAS = 3  # by which a spread of delays must stand out before it is fitted
 _WIDEST = 1e-10  # of the curvature: the least precision of a prior
@@ -54,6 +54,7 @@ class Delays:
         total, excess = slice(count), slice(count, None)
 
         noise = 1 / np.maximum(np.diagonal(curvature)[total], TINY)
+        # Each total as the data alone give it, to tell an outlier from its peers.
         alone = (gradient[total] - curvature[total, excess] @ self.excess) * noise
         spread = _spread(curvature[total, total], alone / noise)
         widths = np.zeros(2 * count)

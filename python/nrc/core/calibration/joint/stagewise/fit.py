@@ -8,13 +8,13 @@ from ....antennas import AntennaArray
 from ....checks import Array
 from ....linalg import TINY, hermitian, power
 from ....slopes import ramps
-from ..model.capture import CaptureFit, Mismatch, Refit, update_captures
 from ..delay_search import RIPPLE_DOUBT, Stacked
-from .delays import Delays
-from .matrix import MatrixFit
 from ..inputs.reduction import Reduction
+from ..model.capture import CaptureFit, Mismatch, Refit, coupling_share, update_captures
 from ..model.ripple import Envelopes
 from ..model.steps import fit_steps
+from .delays import Delays
+from .matrix import MatrixFit
 
 _MAX_ROUNDS = 40
 _SEARCHES = (0, 4, 8)  # rounds; with few users the first can miss, its slopes being still rough
@@ -81,7 +81,7 @@ class StagewiseFit:
         """The expected relative error of the mismatch, if the model holds."""
         B = self.matrix.B
         matrix_error = self.matrix.error / power(B).sum() * (1 + _PRIOR_DOUBT / len(B))
-        coupling = 1 - power(np.diagonal(B)).sum() / power(B).sum()
+        coupling = coupling_share(B)
         ripple_error = self.ripple.ripple_error + 2 * coupling * self._excess.ripple_error
         return float(matrix_error + self.delays.error + ripple_error.mean() + self._step_error)
 

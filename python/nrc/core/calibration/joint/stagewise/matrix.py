@@ -5,8 +5,8 @@ import numpy as np
 from ....antennas import AntennaArray
 from ....checks import Array
 from ....linalg import TINY, power
-from .posterior import measurement_noise, posterior_mean
 from ..prior import Prior
+from .posterior import measurement_noise, posterior_mean
 
 _MIN_STRIDE = 0.1  # so that a mean which the data doubt can still come round
 _ASTRAY = 4  # a prior that expects this many times the error of an earlier one is given up
