@@ -14,6 +14,7 @@ from ...linalg import TINY, hermitian, power
 from ...slopes import find_slopes, ramps
 
 CONVINCING = 12.0  # in nats: chance gives as much about once in e^12 tries
+HALF_EXPLAINED = 0.7  # in nats
 MANY_SUBCARRIERS = 8  # on fewer, a gain and a delay fit too much of anything
 _PLAUSIBLE = 4.0  # in nats: enough for a reading that also fits closely
 _CLOSE_FIT = 1.6  # in nats: 80% explained
@@ -73,10 +74,15 @@ class Agreement:
         exposure = power(self.uplink).sum(axis=0) @ power(self._antenna_tones[0])
         return matched / np.maximum(exposure * power(self.downlink).sum(axis=(0, 2)), TINY)
 
+    @property
+    def factors(self) -> Array:
+        """(F, K, N) each a_k b_n."""
+        return self.user_tones[..., None] * self._antenna_tones[:, None]
+
     @cached_property
     def by_subcarrier(self) -> Array:
         """(F,) the share of each subcarrier's downlink that the fit explains."""
-        fitted = self.user_tones[..., None] * self._antenna_tones[:, None] * self.uplink
+        fitted = self.factors * self.uplink
         matched = power((self.downlink * fitted.conj()).sum(axis=(1, 2)))
         energies = power(fitted).sum(axis=(1, 2)) * power(self.downlink).sum(axis=(1, 2))
         return matched / np.maximum(energies, TINY)

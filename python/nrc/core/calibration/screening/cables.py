@@ -47,20 +47,17 @@ def find_order(given: Agreement, suspects: Array) -> tuple[Array, Agreement] | N
     return (order, fit) if given.is_beaten_by(fit, moved, choices) else None
 
 
-def describe_order(order: Array, noun: str) -> str:
+def describe_order(order: Array, noun: str, both: str = "uplink and downlink") -> str:
     """Name the cause and the mend, for an order of antennas or of users."""
     cycles = _cycles(order)
     moved = sorted(chain for cycle in cycles for chain in cycle)
-    mend = "check those cables, and that both directions number them alike"
+    mend = f"check those cables, and that {both} number them alike"
     if len(moved) <= _CHAINS_NAMED and all(len(cycle) == 2 for cycle in cycles):
         pairs = ", and of ".join(f"{noun}s {first} and {second}" for first, second in cycles)
-        return f"the cables of {pairs} are swapped in one direction ({mend})"
+        return f"the cables of {pairs} are swapped ({mend})"
     matches = ", ".join(f"{chain} is {order[chain]}" for chain in moved[:_CHAINS_NAMED])
     more = ", and so on" * (len(moved) > _CHAINS_NAMED)
-    return (
-        f"{name_numbers(noun, moved)} are swapped about: the uplink's {matches} "
-        f"in the downlink{more} ({mend})"
-    )
+    return f"{name_numbers(noun, moved)} are swapped about: {matches}{more} ({mend})"
 
 
 def common_shift(order: Array) -> int:

@@ -55,7 +55,8 @@ class Screened:
         notes, error = self.all_notes, calibration.predicted_error_db
         # Only the joint fit has a verdict. The paper's leaves B wherever few users put it.
         # And where the verdict is poor already, noise may have put it there.
-        if error is not None and (astray := far_from_diagonal(calibration)) and astray[1] > error:
+        astray = None if error is None else far_from_diagonal(calibration, self.fits[-1])
+        if error is not None and astray and astray[1] > error:
             notes, error = [*notes, astray[0]], astray[1]
         if not (notes or unmeasured):
             return calibration

@@ -8,11 +8,12 @@ from itertools import product
 import numpy as np
 
 from ...checks import Array
-from .agreement import MANY_SUBCARRIERS, Agreement
+from .agreement import HALF_EXPLAINED, MANY_SUBCARRIERS, Agreement
 from .reading import Reading, mirror
 
 _Change = tuple[str, Callable[[Reading], Reading]]  # a cause with its mend, and how to undo it
 _AS_GIVEN: _Change = ("", lambda reading: reading)
+_OFF_BY_ONE = "the two directions' subcarriers are shifted by one (take the same FFT bins of both)"
 _AT_ONCE = 2  # slips
 
 
@@ -29,7 +30,9 @@ def explain_by_convention(whole: Reading, given: Agreement) -> list[Explanation]
     found = []
     for causes, reading in _readings(whole):
         other = reading.agreement()
-        if given.is_beaten_by(other):
+        # On a smooth channel neighbours are so alike that, in much noise, either may fit better.
+        unsure = _OFF_BY_ONE in causes and other.information < HALF_EXPLAINED
+        if given.is_beaten_by(other) and not unsure:
             found.append(Explanation(causes, other.information))
     return found
 
@@ -69,11 +72,7 @@ def _orders(whole: Reading) -> Iterator[tuple[str, Array]]:
             )
     if len(rows) >= MANY_SUBCARRIERS:
         for shift in (-1, 1):
-            yield (
-                f"the {reply}'s subcarriers are shifted by one against the uplink's "
-                "(take the same FFT bins of both)",
-                np.clip(rows + shift, 0, len(rows) - 1),
-            )
+            yield _OFF_BY_ONE, np.clip(rows + shift, 0, len(rows) - 1)
 
 
 def _pair_changes(whole: Reading) -> list[list[_Change]]:

@@ -7,16 +7,17 @@ import numpy as np
 from ...checks import Array
 from ...linalg import TINY, hermitian, power
 from ..sounding import SoundingError
-from .agreement import Agreement
+from .agreement import HALF_EXPLAINED, Agreement
 from .cables import common_shift, describe_order, find_order
 from .chains import faulty_antennas, faulty_users, lagging
 from .conventions import Explanation, explain_by_convention
+from .echo_rows import find_echo_order
 from .reading import Reading
+from .senders import conjugated_sender
 
 _BEYOND_DOUBT = 0.97  # of the downlink explained
 _ABOVE_CHANCE = 8.0  # in nats, for one antenna
 _TIE = 0.85  # of the best explanation's information
-_HALF_EXPLAINED = 0.7  # in nats
 _STILL_POOR = (
     ". Even so most of it stays unexplained: it is noisy, or the true slip is another, "
     "such as a pilot that is not the one sent"
@@ -52,6 +53,7 @@ def diagnose(whole: Reading, fit: Agreement, name: str) -> Diagnosis:
         users = users[fit.by_user[users] < _BEYOND_DOUBT]
     doubtful = not _mostly_sound(fit) or 3 * len(antennas) > fit.present.sum()
     if not (doubtful or len(antennas) or len(users)):
+        _check_echo(whole, fit, name)
         return Diagnosis({}, {})
 
     given = whole.rows(whole.sample()).agreement()
@@ -67,9 +69,26 @@ def diagnose(whole: Reading, fit: Agreement, name: str) -> Diagnosis:
         found += _explain_by_users(given, np.flatnonzero(fit.by_user) if doubtful else users)
     if found:
         raise SoundingError(f"{name} does not fit as given: {_say(found)}")
+    _check_echo(whole, fit, name)
     if len(users) and (astray := faulty_users(whole, users)):
         return Diagnosis({}, astray)  # such a user makes sound antennas look faulty
     return Diagnosis(faulty_antennas(whole, antennas) if len(antennas) else {}, {})
+
+
+def _check_echo(whole: Reading, fit: Agreement, name: str) -> None:
+    """Refuse the slips of a sounding that spoil every antenna a little, so that none stands out."""
+    if whole.pilot is None:
+        return
+    if (order := find_echo_order(whole)) is not None:
+        cause = describe_order(order, "antenna", "uplink and echo")
+    elif (antenna := conjugated_sender(fit, whole.pilot)) is not None:
+        cause = (
+            f"the transmitter of antenna {antenna} has its I and Q swapped, which conjugates its "
+            "row of the pilot and spoils all others (mend that chain, and sound again)"
+        )
+    else:
+        return
+    raise SoundingError(f"{name} does not fit as given: {cause}")
 
 
 def _ties(found: list[Explanation], fit: Agreement) -> bool:
@@ -105,5 +124,5 @@ def _say(found: list[Explanation]) -> str:
     good = [each.causes for each in found if each.information >= _TIE * best]
     fewest = min(map(len, good))
     simplest = dict.fromkeys(", and ".join(causes) for causes in good if len(causes) == fewest)
-    hedge = _STILL_POOR if best < _HALF_EXPLAINED else ""
+    hedge = _STILL_POOR if best < HALF_EXPLAINED else ""
     return "either " * (len(simplest) > 1) + "; or ".join(simplest) + hedge

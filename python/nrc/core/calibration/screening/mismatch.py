@@ -7,13 +7,14 @@ from ...linalg import TINY, diagonals, power, to_db
 from ...wording import name_numbers
 from ..result import Calibration
 from .agreement import MANY_SUBCARRIERS, Agreement
+from .chains import chain_levels
 
 _STRONG = 0.6  # the share of both directions that is surely signal
 _FAR_SHORT = 0.7  # of that share: with coupling of -8 dB and 2 dB of ripple, 0.84 is explained
 _SCRAMBLED = 3  # times what chance explains, (1 + log F) / F, where each subcarrier has its phase
 _FEWEST_VALUES = 32  # for an antenna, below which chance explains too much
 _ABOVE_CHANCE = 1.0  # an antenna's score over that of noise, 1 + log(F)
-_OFF_DIAGONAL = 0.5  # of a column's energy, which no array's coupling reaches
+_OFF_DIAGONAL = 0.6  # of an antenna's energy, which even coupling of -8 dB seldom reaches
 _CHECK = (
     "check that both are of one channel at one time, that they order antennas, users and "
     "subcarriers alike, and that any pilot is the one sent"
@@ -59,19 +60,21 @@ def explain_no_match(fit: Agreement) -> str | None:
     return f"uplink and downlink match no better than noise would; raise the gains, or {_CHECK}"
 
 
-def far_from_diagonal(calibration: Calibration) -> tuple[str, float] | None:
+def far_from_diagonal(calibration: Calibration, fit: Agreement) -> tuple[str, float] | None:
     """Return a note if a fitted B is more than coupling, and the error in dB that it may mean."""
     live = calibration.live_antennas
     if len(live) < 2:
         return None
     energy = power(calibration.matrices[0][np.ix_(live, live)])
-    # Chains' gains scale rows and columns, and cancel in B_mn B_nm / (B_mm B_nn).
-    own = np.sqrt(np.maximum(diagonals(energy), TINY))
-    mutual = np.sqrt(energy * energy.T) / np.outer(own, own)
-    by_column, by_row = (
-        1 - diagonals(energy) / np.maximum(energy.sum(axis=i), TINY) for i in (0, 1)
-    )
-    shares = np.maximum(1 - 1 / np.maximum(mutual.sum(axis=0), 1), np.minimum(by_column, by_row))
+    # leaks[m, n] is how much of antenna m's uplink is in n's downlink, against n's own. A receiver
+    # that is weak or strong scales those, so it is given the benefit of the doubt.
+    levels = chain_levels(fit.directions, 2)[0, live]
+    levels /= max(np.median(levels), TINY)
+    leaks = energy / np.maximum(diagonals(energy), TINY) * (1 - np.eye(len(live)))
+    leaks *= np.minimum(levels, 1)[:, None] / np.maximum(levels, 1)
+    into = leaks.sum(axis=0)
+    spread = np.sum(leaks / (1 + into), axis=1)
+    shares = np.maximum(into / (1 + into), np.minimum(spread, 1))
     astray = shares > _OFF_DIAGONAL
     if not astray.any():
         return None

@@ -118,9 +118,8 @@ def _refuse_swap(paths: Array, triangles: Triangles) -> None:
         before, after = misfits[list(pair)], other.misfit(axis=0)[list(pair)]
         tested = other.strength[list(pair)].all()
         if tested and before.min() > max(_HARMLESS, _STANDS_OUT * after.max()):
-            raise SoundingError(
-                f"measurements do not fit as given: {describe_order(order, 'antenna')}"
-            )
+            cause = describe_order(order, "antenna", "rows and columns")
+            raise SoundingError(f"measurements do not fit as given: {cause}")
 
 
 def _suspects(paths: Array, triangles: Triangles) -> tuple[list[int], float]:

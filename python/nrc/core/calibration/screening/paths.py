@@ -15,8 +15,10 @@ from .reading import mirror
 from .subcarriers import spoilt_subcarriers
 from .triangles import Triangles
 
-_MOST_VALUES = 2**17  # of the subcarriers on which antennas are judged
+_MOST_VALUES = 2**16  # of the subcarriers on which antennas are judged
 _MOST_ANTENNAS = 32  # by which subcarriers are judged
+_NUMBERING_ANTENNAS = 16  # more add no evidence: the search for delays errs alike on all
+_SAMPLED = 8  # subcarriers, at the least, however large the array
 _TELLING = 6  # antennas, whose triangles noise cannot close by chance
 _EMPTY = 1e-2  # of the usual power, where no triangle tells
 _HOPELESS = 0.7  # a misfit that leaves nothing to calibrate from
@@ -55,7 +57,7 @@ def screen_paths(paths: Array, subcarriers: Array) -> ScreenedPaths:
         return ScreenedPaths(paths, subcarriers, [], {}, [])
     numbers, notes = renumber(subcarriers, partial(_fit_as_numbered, paths[kept], kept))
     rows = np.flatnonzero(kept)
-    rows = rows[:: -(-len(rows) * paths[0].size // _MOST_VALUES)]
+    rows = rows[:: max(len(rows) // max(_MOST_VALUES // paths[0].size, _SAMPLED), 1)]
     faults = faulty_antennas(paths[rows], paths[mirror(numbers)[rows]])
     sound = ~np.isin(np.arange(paths.shape[1]), list(faults))
     paths = paths * np.outer(sound, sound)
@@ -76,7 +78,7 @@ def _spoilt(paths: Array) -> Array:
     usually_there = np.median(by_chain[levels > 0], axis=0) > 0
     dropout = ~by_chain[:, usually_there].all(axis=1)
 
-    links = np.median(powers, axis=0)
+    links = np.median(powers[levels > 0][:: max(len(powers) // _SAMPLED, 1)], axis=0)
     hub = links.sum(axis=0).argmax()
     near = np.union1d(np.argsort(-links[hub])[:_MOST_ANTENNAS], hub)
     triangles = Triangles(paths[:, near][:, :, near])
@@ -93,7 +95,7 @@ def _fit_as_numbered(paths: Array, kept: Array, numbers: Array) -> tuple[float, 
     matched = power(tones(there * back.conj(), numbers[kept])[0])
     energy = power(there).mean(axis=0) * power(back).mean(axis=0)
     nats = information(matched / np.maximum(energy, TINY))
-    return float(nats.mean()), float(nats.sum())
+    return float(nats.mean()), float(nats.mean() * min(len(nats), _NUMBERING_ANTENNAS))
 
 
 def _not_reciprocal(paths: Array) -> bool:
