@@ -55,7 +55,7 @@ def test_users_on_radios_choose_their_echos_level_unless_one_is_given(radio_argu
     [
         (["--impairments", "bench"], -20),
         (["--echo-gain", 2.5], -20),
-        (["--speed", 1.4], -10),  # the file lacks the station's prediction of the moving channel
+        (["--speed", 1.4], -15),
     ],
 )
 def test_the_radios_carry_the_files_and_their_sounding_calibrates(gr_nrc, options, verdict_db):

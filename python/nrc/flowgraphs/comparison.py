@@ -44,9 +44,16 @@ class Comparison:
         }
 
 
-def sounding_in(link: Link, frame: Array) -> Sounding:
-    """Return the sounding in a received uplink frame."""
-    return pilots.read_sounding(link, frame, pilots.read_uplink(link, frame).channel)
+def sounding_in(link: Link, frame: Array, earlier: Array | None = None) -> Sounding:
+    """Return the sounding in a received uplink frame.
+
+    Given the `earlier` uplink of moving users, it is as if their echo had come back at once.
+    """
+    sounding = pilots.read_sounding(link, frame, pilots.read_uplink(link, frame).channel)
+    if earlier is None:
+        return sounding
+    echo = earlier @ np.linalg.pinv(sounding.uplink) @ sounding.echo
+    return Sounding(earlier, echo, sounding.pilot, sounding.subcarriers)
 
 
 @contextlib.contextmanager

@@ -125,7 +125,7 @@ def compare_on_radios(
     share = link.data_symbols * link.symbol_len / link.frame_len
     result = Comparison(calibration, _error_db(link, calibration, truth), share)
     result.payload_intact = calibrated.received() == payloads
-    result.sounding = sounding_in(link, jobs[-1].frame)
+    result.sounding = sounding_in(link, jobs[-1].frame, jobs[-1].earlier)
     scores = {"calibrated": calibrated.score(first)}
     del calibrated
     scores["uncalibrated"] = attempt(link, 1, method=method, calibrated=False).score(first)

@@ -87,6 +87,7 @@ class Fitter:
             frame=frame,
             predicted_error_db=calibration.predicted_error_db,
             measured_error_db=self.tracker.measured_error_db,
+            noise_db=self.tracker.noise_db,
         )
 
     def _save(self, calibration: Calibration, events: Events) -> None:
