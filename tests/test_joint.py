@@ -190,6 +190,7 @@ def test_pure_noise_is_refused(seed):
             nrc.estimate(sounding, channel.link.array)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")  # which name the forward echo's fault
 def test_a_reverse_echo_survives_a_frequency_offset_that_ruins_a_forward_one():
     link, errors = model(10, 10, 20).link, {}
     for order in ("forward", "reverse"):

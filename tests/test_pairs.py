@@ -72,6 +72,16 @@ def test_the_smallest_pairs_are_fitted(rows, users, carriers):
         assert_allclose(a[:, None] * part.uplink[place].T @ B, part.downlink[place], atol=0.05)
 
 
+def test_one_user_on_one_subcarrier_gets_no_verdict():
+    channel = model(2, 4, 1, range(4))
+    noisy = pair(channel, snr_db=20)
+    with pytest.warns(UserWarning, match="no verdict"):
+        fit = nrc.estimate(
+            nrc.ChannelPair(noisy.uplink[:1], noisy.downlink[:1]), channel.link.array
+        )
+    assert fit.predicted_error_db is None
+
+
 def test_a_pair_of_noise_is_refused():
     channel = model(2, 4, 2, range(24))
     unrelated = nrc.ChannelPair(channel.uplink(0), channel.downlink(1))
@@ -85,7 +95,7 @@ def test_coupling_is_kept_only_where_it_predicts_better(coupling_db, diagonal):
         assert nrc.estimate(pair(channel), channel.link.array).diagonal == diagonal
 
 
-@pytest.mark.parametrize(("rows", "users"), [(2, 1), (2, 3), (6, 4)])
+@pytest.mark.parametrize(("rows", "users"), [(2, 2), (6, 4)])
 def test_steps_of_gain_phase_and_delay_are_fitted_and_reported(rows, users):
     channel = model(rows, 4, users, range(32), taps=4, random_phases=True)
     captures = [pair(channel, frame, turned=frame < 2) for frame in range(3)]
@@ -98,6 +108,19 @@ def test_steps_of_gain_phase_and_delay_are_fitted_and_reported(rows, users):
     assert_allclose(fit.gain_steps_db, expected, atol=0.4)
     errors = [nrc.calibration_error_db(each, channel.truth) for each in (unstepped, fit)]
     assert errors[1] < errors[0] + 3
+
+
+@pytest.mark.parametrize("frames", [(0, 0, 0), (0, 1, 2)], ids=["still", "moved"])
+def test_a_reference_antenna_shows_a_step_and_its_own_moves_make_none(frames):
+    channel, rng = model(2, 4, 1, range(32), taps=4, random_phases=True), np.random.default_rng(0)
+    captures = []
+    for frame in frames:
+        ways = channel.uplink(frame), channel.downlink(frame)
+        captures.append(nrc.ChannelPair(*(x + complex_normal(rng, x.shape, 1e-3) for x in ways)))
+    expected = np.zeros((3, 8))
+    expected[0, 2] = -1 if len(set(frames)) == 1 else 0
+    captures[0].uplink[:, 2] *= 10 ** (-expected[0, 2] / 20)
+    assert_allclose(nrc.estimate(captures, channel.link.array).gain_steps_db, expected, atol=0.2)
 
 
 def test_empty_and_spoilt_subcarriers_are_left_out_and_named():
@@ -119,7 +142,8 @@ def test_an_antenna_in_a_fade_is_unmeasured_and_a_deaf_one_dead():
     up[:, [faded, deaf]], down[..., faded] = 0, 0
     rng = np.random.default_rng(0)
     noisy = (x + complex_normal(rng, x.shape, 1e-4) for x in (up, down))
-    fit = nrc.estimate(nrc.ChannelPair(*noisy, WIFI), channel.link.array)
+    with pytest.warns(UserWarning, match="in a fade"):
+        fit = nrc.estimate(nrc.ChannelPair(*noisy, WIFI), channel.link.array)
     assert (fit.unmeasured_antennas, fit.dead_antennas) == ([faded], [deaf])
 
 
@@ -141,6 +165,7 @@ def test_ripple_that_differs_between_transmitter_and_receiver_is_followed():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Antenna . is too faint")
 @pytest.mark.timeout(600)
 def test_verdicts_do_not_flatter_with_few_users_and_few_paths():
     flattery = []

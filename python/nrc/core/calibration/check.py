@@ -175,14 +175,17 @@ def _antenna_changes(
     changes = np.log(gains / stayed)
     changes -= np.median(changes.real) + 1j * np.median(changes.imag)
     coherence = np.clip(power(matched) / (sent * heard), TINY, 1)
-    variance = (1 / coherence - 1) * (1 / count + smooth / _FADES) / users / 2
+    # An antenna's own misfit is a poor guide with few rows, and with one row there is none.
+    misfit = power(residual).sum(axis=(0, 1))
+    unexplained = np.maximum(1 / coherence - 1, np.median(misfit) / heard)
+    spare = count * users - 1
+    variance = unexplained * (1 / spare + smooth / _FADES / users) / 2 if spare else np.inf
     # The true gain lies between the two least-squares fits, each direction against the other.
     sure = np.hypot(np.maximum(np.abs(changes.real) + np.log(coherence) / 2, 0), changes.imag)
     moved = sure > np.maximum(_SIGMAS * np.sqrt(variance), _LEAST_MOVE)
     # A new delay or ripple is no one gain: it leaves an antenna far more misfit than its peers.
-    misfit = power(residual).sum(axis=(0, 1))
     reshaped = (misfit > _SIGMAS**2 * np.median(misfit)) & (misfit > _LEAST_MOVE**2 * heard)
-    return changes, moved | reshaped, float(noise)
+    return changes, moved | (reshaped & (count > 1)), float(noise)
 
 
 def _dots(left: Array, right: Array) -> Array:

@@ -7,7 +7,7 @@ In the order in which `estimate` uses them:
     solve        chooses one of two fits, which share the `delay_search` and the `prior` on B,
                  with its models of `coupling`:
       stagewise/   any array: one kind of unknown at a time
-      exact/       small arrays whose chains differ over the band: all unknowns at once
+      exact/       small arrays, where the stages are entangled: all unknowns at once
     verdict      chooses the model and bounds its error, on data `held_out` of the fit
     levels       the users' final responses
 

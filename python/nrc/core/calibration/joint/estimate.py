@@ -22,12 +22,16 @@ from .solve import Fit, solve
 from .stagewise.fit import StagewiseFit
 from .verdict import conclude
 
-_HOPELESS_DB = -3  # a verdict above this is refused
-_DOUBTFUL_DB = -10  # and one above this, unless the start beats chance
+_HOPELESS_DB = -3  # a fit that expects a larger error is refused
+_DOUBTFUL_DB = -10  # and so is a verdict above this, unless the start beats chance
 _IMPLAUSIBLE = 0.5  # of B's power off its diagonal; ports that reflect a tenth give about 0.1
 _DROWNED_NOTE = (
     "Antenna {} receives far more than its peers, but not the users: look for interference, or an "
     "oscillation, in its receiver."
+)
+_NO_VERDICT_NOTE = (
+    "One user on one subcarrier is fitted exactly, noise and all, so there is no verdict. Give "
+    "more subcarriers, users or captures."
 )
 _FADED_NOTE = (
     "Antenna {} is too faint in both directions to be measured: it lies in a fade, or is not "
@@ -70,8 +74,11 @@ def fit_surveys(
                 new = survey(old.capture, spoilt[i])
                 surveys[i] = replace(new, excluded=old.excluded + new.excluded)
         fit, live = _fit(surveys, array, importance, earlier)
-    calibration = _calibration(*conclude(fit, any_users), surveys, array, live)
-    _refuse_noise(calibration.predicted_error_db or 0, surveys[-1].capture)
+    fit, error = conclude(fit, any_users)
+    calibration = _calibration(fit, error, surveys, array, live)
+    if len(live) > 1 and sum(each.weights.size for each in fit.fits) == 1:
+        return replace(calibration, predicted_error_db=None, notes=[_NO_VERDICT_NOTE])
+    _refuse_noise(calibration.predicted_error_db or 0, to_db(fit.error), surveys[-1].capture)
     # Antennas in the wrong order predict held-out data well too, by a B that no array has.
     coupling = coupling_share(calibration.matrices[0])
     if coupling > _IMPLAUSIBLE:
@@ -142,7 +149,7 @@ def _calibration(
         rows[order],
         columns[order],
         method="joint",
-        predicted_error_db=min(to_db(error + users_error), 0.0),
+        predicted_error_db=min(to_db(error + users_error + faded.mean()), 0.0),
         dead_antennas=np.flatnonzero(dead).tolist(),
         silent_users=np.setdiff1d(np.arange(users), last.data.users).tolist(),
         excluded_subcarriers=sorted({index for each in surveys for index in each.excluded}),
@@ -158,13 +165,13 @@ def _gauge(gains: Array) -> complex:
     return np.exp(1j * np.angle(gains.sum())) * max(np.sqrt(power(gains).mean()), TINY)
 
 
-def _refuse_noise(error_db: float, capture: Capture) -> None:
+def _refuse_noise(verdict_db: float, posterior_db: float, capture: Capture) -> None:
     """So flexible a model explains some of any noise, and a poor verdict may be no more."""
     subcarriers = capture.subcarriers
     offsets = subcarriers - subcarriers.mean()
-    if error_db <= _DOUBTFUL_DB:
+    if verdict_db <= _DOUBTFUL_DB:
         return
-    if error_db <= _HOPELESS_DB and beats_chance(*first_look(capture), subcarriers, offsets):
+    if posterior_db <= _HOPELESS_DB and beats_chance(*first_look(capture), subcarriers, offsets):
         return
     if isinstance(capture, Sounding):
         raise SoundingError(

@@ -30,6 +30,11 @@ class Prior:
             if array.scattering is not None:
                 self._rivals.append(Structure(geometry, array.scattering, given=True))
 
+    @property
+    def first_coupling(self) -> float:
+        """The power that is expected off B's diagonal, before any data."""
+        return float(self.first_variance.sum() - np.trace(self.first_variance))
+
     def learn(self, measured: Array, noise: Array) -> tuple[Array, Array]:
         """Return each entry's mean and variance, from measurements of variance `noise`."""
         count = len(measured)

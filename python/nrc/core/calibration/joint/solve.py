@@ -21,9 +21,9 @@ def solve(begin: Callable[[], StagewiseFit], search: bool) -> Fit:
     """Settle the fit that `begin` makes. `search` says that the antennas' delays are unknown."""
     first = begin()
     exact = _suits_exact_fit(first)
-    # Chains that are flat over the band leave little to confuse, and each stage can go alone.
-    first.settle(until_uneven=exact)
-    if exact and first.uneven:
+    # Where stages can go alone they do better, since they learn the coupling's structure anew.
+    first.settle(until_entangled=exact)
+    if exact and first.entangled:
         first = begin() if first.rounds else first
         first.settle(rounds=1)
         return _solve_exactly(ExactFit(first), search)

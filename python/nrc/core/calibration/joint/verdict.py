@@ -20,7 +20,9 @@ _CONTRADICTED = 2.0  # times the expected error: held-out data that miss by more
 _TRUSTED = 0.9  # coupling that has earned more trust than this is not worth scaling down
 _HIDDEN_COUPLING = 0.01  # the most of the ripple that is likely to be coupling
 _NEIGHBOURS_WORTH = 3  # all of an antenna's coupling, in units of one neighbour's
-_DISTINCT = 1.5  # effective directions on a subcarrier, from which coupling and ripple come apart
+_ONE_DIRECTION = (1, 1.5)  # effective numbers: surely one, and surely more
+_TWO_DIRECTIONS = (2, 2.3)
+_SEARCH_MISSES = 0.2  # the share of such fits that lose all of the coupling, in simulation
 _FEW_FOLDS_FROM = 17  # antennas, with which one fold holds enough values
 
 
@@ -72,7 +74,13 @@ def _unseen_error(fit: Fit) -> float:
     smooth = smooth_share(last.uplink, last.uplink, last.subcarriers)
     error = _faded_share(fit.fits) if smooth and fit.delayed else 0.0
     if smooth and fit.rippled:
-        error += smooth * _sameness(fit) * min(_ripple_power(fit), _HIDDEN_COUPLING)
+        directions = _directions(fit)
+        # With one direction, delayed coupling and ripple change the data alike.
+        hidden = np.interp(directions, _ONE_DIRECTION, [1, 0])
+        error += smooth * hidden * min(_ripple_power(fit), _HIDDEN_COUPLING)
+        # With two, ripple can still make up for coupling that was given the wrong delays.
+        astray = _SEARCH_MISSES * np.interp(directions, _TWO_DIRECTIONS, [1, 0]) * fit.delayed
+        error += smooth * astray * coupling_share(fit.mismatch.B)
     return error
 
 
@@ -86,11 +94,8 @@ def _faded_share(fits: list[CaptureFit]) -> float:
     return float(np.mean(np.exp(-energy / (coupled + TINY))))
 
 
-def _sameness(fit: Fit) -> float:
-    """One if every row has the same direction on each subcarrier, and zero from two clear ones.
-
-    With one direction, delayed coupling and ripple change the data alike.
-    """
+def _directions(fit: Fit) -> float:
+    """The effective number of directions that all captures' users span on a subcarrier."""
     users = sum(len(each.data.users) for each in fit.fits)
     rows = np.zeros((len(fit.band), users, len(fit.array)), complex)
     first = 0
@@ -99,8 +104,7 @@ def _sameness(fit: Fit) -> float:
         rows[each.places, first : first + uplink.shape[1]] = uplink
         first += uplink.shape[1]
     gram = rows @ hermitian(rows) if users < len(fit.array) else hermitian(rows) @ rows
-    directions = np.mean(power(rows).sum(axis=(1, 2)) ** 2) / np.mean(power(gram).sum(axis=(1, 2)))
-    return float(np.interp(directions, [1, _DISTINCT], [1, 0]))
+    return float(np.mean(power(rows).sum(axis=(1, 2)) ** 2) / np.mean(power(gram).sum(axis=(1, 2))))
 
 
 def _ripple_power(fit: Fit) -> float:

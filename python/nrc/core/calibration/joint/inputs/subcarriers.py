@@ -81,4 +81,5 @@ def noisy(fit: CaptureFit) -> Array:
     signal = power(fit.model).sum(axis=2)
     ratios = level / np.median(level, axis=0) / np.maximum(signal / np.median(signal, axis=0), 1)
     harmful = antennas * level.sum(axis=1) > _HARMLESS * signal.sum(axis=1)
+    harmful &= ~_gradual(fit.misfit, fit.offsets)
     return harmful & (np.mean(ratios * fit.data.separation, axis=1) > _NOISY)

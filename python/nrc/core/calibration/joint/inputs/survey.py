@@ -7,7 +7,7 @@ import numpy as np
 from ....checks import Array
 from ....linalg import TINY, hermitian, power
 from ...sounding import Capture, Sounding, SoundingError, on_subcarriers
-from ..smoothness import is_smooth
+from ..smoothness import smooth_share
 from .reduction import first_look
 from .start import Start, find_start
 from .subcarriers import unusable
@@ -15,6 +15,7 @@ from .subcarriers import unusable
 _DROWNED = 2  # times the peers' received power: an antenna that hears this much is not deaf
 _MUTE = 0.1  # of the peers' downlink power: one that sends more than this is not mute
 _FAINT = 0.7  # of the peers' power, noise included: a dead chain leaves its other direction louder
+_DEEP = 0.1  # of the peers' power, without noise: a fade that can hide an antenna
 _FEW_DIRECTIONS = 4  # with more independent ones than this, an antenna is never faded in all
 _FADING = 2.5  # between the loudest and the quietest live antenna: a line of sight stays below
 
@@ -75,5 +76,6 @@ def _doubtful(
     faded = ~live & fading & (received * sent > 0) & (np.maximum(received, sent) < _FAINT)
     for antenna in np.flatnonzero(faded):  # a channel in either direction shows that it is no fade
         both = (each[..., [antenna]] for each in (uplink, downlink))
-        faded[antenna] = not any(is_smooth(each, subcarriers) for each in both)
+        shares = np.array([smooth_share(each, each, subcarriers) for each in both])
+        faded[antenna] = max(shares * [received[antenna], sent[antenna]]) < _DEEP
     return ~live & drowned, faded

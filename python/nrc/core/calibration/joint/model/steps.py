@@ -4,6 +4,8 @@ A step is a log response s0 + s1 x over the band, where x is the offset from the
 standard deviations. Its magnitude is Re s0, its phase Im s0 and its delay Im s1; Re s1 stays zero.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import gammainccinv
 
@@ -11,7 +13,7 @@ from ....checks import Array
 from ....linalg import TINY, parts, power
 from ....slopes import find_slopes, ramps
 from ..smoothness import smooth_share
-from .capture import CaptureFit
+from .capture import CaptureFit, across
 
 _FADES = 4  # an error of the model is taken to average out over only so many parts of the band
 _FALSE_STEP = 1e-5  # the chance that noise passes for a step
@@ -21,25 +23,29 @@ _MAX_TAKEN = 0.9  # of the noise, so that one or two subcarriers still leave som
 _NEPER_DB = 20 / np.log(10)
 
 
-def fit_steps(fits: list[CaptureFit]) -> Array:
-    """Refit each capture's steps. Return the relative variance, (N,), of the last one's."""
-    changes, noises = zip(*map(_asked, fits), strict=True)
+def fit_steps(fits: list[CaptureFit], error: float) -> Array:
+    """Refit each capture's steps. Return the relative variance, (N,), of the last one's.
+
+    B has the relative `error`, which looks like steps where the captures' channels differ.
+    """
+    error *= _novelty(fits)
+    changes, noises = zip(*(_asked(fit, error) for fit in fits), strict=True)
     (total_change, excess_change), (total_noise, excess_noise) = (
         np.swapaxes(each, 0, 1) for each in (changes, noises)
     )
     rows, columns = np.array([fit.steps for fit in fits]).swapaxes(0, 1)
-    total, error = _significant(rows + columns + total_change, total_noise)
+    total, variance = _significant(rows + columns + total_change, total_noise)
     # Receivers have the gain controls, so a step is a row's until the coupling says otherwise.
     columns = _significant(columns - excess_change, excess_noise)[0] * total.any(axis=0)
     for fit, own_total, own_columns in zip(fits, total, columns, strict=True):
         fit.steps = np.array([own_total - own_columns, own_columns])
-    return error.sum(axis=1)
+    return variance.sum(axis=1)
 
 
 def step_variances(fits: list[CaptureFit]) -> Array:
     """Return (part, N, 2): the variance of the steps that the residuals still show."""
-    change, noise = (np.array(each)[:, 0] for each in zip(*map(_asked, fits), strict=True))
-    return np.array([_varying(part, noise)[1] for part in parts(change)])
+    change, noise = np.array([_asked(fit, 0.0) for fit in fits])[:, :, 0].swapaxes(0, 1)
+    return np.array([_varying(part, noise.real)[1] for part in parts(change)])
 
 
 def steps_db(fits: list[CaptureFit]) -> Array:
@@ -49,7 +55,16 @@ def steps_db(fits: list[CaptureFit]) -> Array:
     return _NEPER_DB * (gains - np.median(gains, axis=1, keepdims=True))
 
 
-def _asked(fit: CaptureFit) -> tuple[Array, Array]:
+def _novelty(fits: list[CaptureFit]) -> float:
+    """How far the users' directions change from one capture to the next, from zero to one."""
+    shares = []
+    for before, after in pairwise(fit.data.uplink for fit in fits):
+        alike = before.shape == after.shape
+        shares.append(power(across(after, before)).sum() / power(after).sum() if alike else 1.0)
+    return float(np.mean(shares))
+
+
+def _asked(fit: CaptureFit, error: float) -> tuple[Array, Array]:
     """The step that the residual asks for, and the variance of each of its parts.
 
     Both are (2, N, 2): total or excess, antenna, s0 or s1.
@@ -77,6 +92,8 @@ def _asked(fit: CaptureFit) -> tuple[Array, Array]:
     doubt *= fit.importance * (1 + smooth * len(x) / _FADES)
     doubt /= 1 - min(_PARAMETERS / fit.weights.size, _MAX_TAKEN)
     size = np.minimum(power(level), 1)
+    # B's error adds the other antennas' channels to this one's, and only more users average it.
+    doubt = doubt + error * weight[0].mean() / len(fit.data.users)
     return change, doubt / (2 * np.stack([weight, leverage], axis=-1) * size[..., None] + TINY)
 
 

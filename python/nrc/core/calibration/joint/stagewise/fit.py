@@ -86,17 +86,19 @@ class StagewiseFit:
         return float(matrix_error + self.delays.error + ripple_error.mean() + self._step_error)
 
     @property
-    def uneven(self) -> bool:
-        """Whether the chains differ over the band by more than noise could make it seem."""
-        return self.rippled or bool(np.std(self.delays.total) * np.std(self.offsets) > _EVEN)
+    def entangled(self) -> bool:
+        """Whether stages can pass for each other: ripple, or a lone user's delays or steps."""
+        delayed = np.std(self.delays.total) * np.std(self.offsets) > _EVEN
+        lone = all(len(fit.data.users) == 1 for fit in self.fits)
+        return self.rippled or (lone and bool(delayed or len(self.fits) > 1))
 
     def settle(
-        self, ripple_first: bool = False, rounds: int = _MAX_ROUNDS, until_uneven: bool = False
+        self, ripple_first: bool = False, rounds: int = _MAX_ROUNDS, until_entangled: bool = False
     ) -> None:
         """Run rounds until little changes. The first fits the ripple, or searches for delays."""
         self._ripple_first = ripple_first
         errors: list[float] = []
-        while self.rounds < rounds and not (until_uneven and self.uneven):
+        while self.rounds < rounds and not (until_entangled and self.entangled):
             step = self._improve()
             errors.append(self.matrix.error)
             stalled = len(errors) > _PATIENCE and errors[-1] > _PROGRESS * errors[-_PATIENCE]
@@ -158,8 +160,11 @@ class StagewiseFit:
         update_captures(self.fits, self.mismatch, self.freedom, refit=True, ripple=self.rounds > 0)
 
     def _update_steps(self) -> None:
+        unknown = self.matrix.error if self.rounds else self.matrix.prior.first_coupling
         for _ in range(1 if self.rounds else _FIRST_STEP_ROUNDS):
-            self._step_error = float(fit_steps(self.fits).mean())
+            self._step_error = float(
+                fit_steps(self.fits, unknown / power(self.matrix.B).sum()).mean()
+            )
             if not any(fit.steps.any() for fit in self.fits):
                 return
             self._update_captures()
