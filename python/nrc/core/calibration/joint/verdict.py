@@ -76,10 +76,12 @@ def _unseen_error(fit: Fit) -> float:
     if smooth and fit.rippled:
         directions = _directions(fit)
         # With one direction, delayed coupling and ripple change the data alike.
-        hidden = np.interp(directions, _ONE_DIRECTION, [1, 0])
+        hidden = float(np.interp(directions, _ONE_DIRECTION, [1, 0]))
         error += smooth * hidden * min(_ripple_power(fit), _HIDDEN_COUPLING)
         # With two, ripple can still make up for coupling that was given the wrong delays.
-        astray = _SEARCH_MISSES * np.interp(directions, _TWO_DIRECTIONS, [1, 0]) * fit.delayed
+        astray = (
+            _SEARCH_MISSES * float(np.interp(directions, _TWO_DIRECTIONS, [1, 0])) * fit.delayed
+        )
         error += smooth * astray * coupling_share(fit.mismatch.B)
     return error
 

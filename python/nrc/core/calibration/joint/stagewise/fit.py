@@ -117,8 +117,14 @@ class StagewiseFit:
         """Refit B without the rows that each capture's mask, (F, K), holds out."""
         gram, matched = self._normal_equations([~mask for mask in held_out])
         gains = np.diagonal(matched) / np.maximum(np.diagonal(gram).real, TINY)
+        if coupling_share(self.matrix.B) > self.error:  # more than noise passes for
+            full = self.matrix.refit(gram, matched)
+        else:  # a prior that has seen the held-out rows could have learnt their noise
+            fresh = MatrixFit(gains, self.array)
+            fresh.update(gram, matched)
+            full = fresh.B
         return Refit(
-            self.mismatch._replace(B=self.matrix.refit(gram, matched)),
+            self.mismatch._replace(B=full),
             self.mismatch._replace(B=np.diag(gains)),
             lambda: self.matrix.growth(gram),
         )
