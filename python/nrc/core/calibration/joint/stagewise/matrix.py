@@ -26,6 +26,7 @@ class MatrixFit:
         self.stride = 1.0  # the share of its step that the prior's mean last took
         self.prior = Prior(gains, array, coupled)
         self.mean, self.variance = self.B.copy(), self.prior.first_variance
+        self._free = np.eye(len(gains), dtype=bool) | coupled
         self._surest = (np.inf, self.mean, self.variance)
 
     def update(self, gram: Array, matched: Array) -> None:
@@ -34,8 +35,8 @@ class MatrixFit:
         noise = measurement_noise(gram, self.variance)
         pull: Array = matched - gram @ B
         mean, variance = self.prior.learn(B + noise * pull, noise)
-        mean = self._without_overshoot(gram, pull, mean)
-        variance = _within_misfit(gram, matched, B, mean, variance)
+        mean = self._without_overshoot(gram, pull, mean) * self._free
+        variance = _within_misfit(gram, matched, B, mean, variance) * self._free
 
         error = float(np.sum(variance * noise / (variance + noise)))
         if error < self._surest[0]:
@@ -43,7 +44,7 @@ class MatrixFit:
         elif error > _ASTRAY * self._surest[0]:
             _, mean, variance = self._surest
         self.mean, self.variance = mean, variance
-        self.B = posterior_mean(gram, matched, mean, variance, B)
+        self.B = posterior_mean(gram, matched, mean, variance, B) * self._free
         kept = variance / (variance + noise)
         self.error, self.freedom = float(np.sum(kept * noise)), float(kept.sum())
 
