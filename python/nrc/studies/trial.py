@@ -1,5 +1,6 @@
 """One trial: draw the hardware, calibrate by each method, and score on the same data."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +38,9 @@ def run_trial(trial: Trial) -> Scores:
     scores: Scores = {}
     for name in trial.methods:
         try:
-            calibration = METHODS[name].calibrate(draw)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)  # a study spoils its input on purpose
+                calibration = METHODS[name].calibrate(draw)
         except SoundingError:
             calibration = None
         scores[name] = _errors(calibration, draw.model.truth) if METHODS[name].scored else {}
