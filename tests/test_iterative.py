@@ -1,5 +1,7 @@
 """The paper's method against its equations, written plainly."""
 
+import warnings
+
 import numpy as np
 import pytest
 from gnuradio import nrc
@@ -69,3 +71,13 @@ def test_baseline_error_is_the_published_one():
         )
         errors.append(nrc.calibration_error_db(fit, channel.truth))
     assert mean_db(errors) == pytest.approx(-21.7, abs=0.5)
+
+
+def test_one_user_among_many_silent_ones_is_enough():
+    channel = model(5, 5, users=20)
+    sounding = channel.sound(0, 40, 40)
+    uplink = sounding.uplink * (np.arange(20) == 15)
+    lone = nrc.Sounding(uplink, sounding.echo, sounding.pilot, sounding.subcarriers)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        assert nrc.estimate(lone, channel.link.array, "iterative").excluded_subcarriers == []

@@ -94,7 +94,9 @@ class Estimator:
             self.channels.add(uplink.number, estimate.channel, estimate.noise, heard)
         if arrived:
             self._note_silence(heard, uplink.number)
-        job = self._submit(uplink, watching)
+        # On radios, the first pilot goes out before any user has been told when to answer.
+        unanswered = uplink.present is not None and not heard.any()
+        job = None if unanswered else self._submit(uplink, watching)
         self._collect()
 
         fresh = None if self.calibration is self._in_use else self.calibration

@@ -55,6 +55,8 @@ def prune(sounding: Sounding, fit: Agreement) -> Pruned:
     _, antennas, users = sounding.uplink.shape
     telling = (antennas - users) * users >= _TELLING
     spoilt = spoilt_subcarriers(levels, fit.by_subcarrier, telling, antennas)
+    if spoilt.all():
+        raise SoundingError("every subcarrier is empty or spoilt; check both directions' levels")
     if spoilt.any():
         kept = Reading.of(sounding).rows(np.flatnonzero(~spoilt))
         sounding = Sounding(kept.uplink, kept.reply, whole.pilot, kept.subcarriers, whole.gain)
@@ -71,8 +73,9 @@ def prune(sounding: Sounding, fit: Agreement) -> Pruned:
 
 def _levels(values: Array) -> Array:
     """Return each subcarrier's power, from a few values in each row. An echo is large."""
-    few = values[..., :: -(-values.shape[2] // _TELLING)].astype(complex)
-    return power(few / max(np.abs(few).max(), 1e-300)).sum(axis=(1, 2))
+    live = np.flatnonzero(values.any(axis=(0, 1)))  # a silent user's column is zero
+    few = values[..., live[:: max(-(-len(live) // _TELLING), 1)]].astype(complex)
+    return power(few / max(np.abs(few).max(initial=0), 1e-300)).sum(axis=(1, 2))
 
 
 def _without(sounding: Sounding, antennas: list[int]) -> Sounding:
