@@ -69,7 +69,8 @@ def run_link(faults=(), frames=34, link=LINK, chunk=10_000_000, **options):
     ],
 )
 def test_a_fault_costs_only_its_frames_and_is_counted(kind, user, frames, event, most_lost):
-    top = run_link([(kind, 20.2 * FRAME, user, frames * FRAME)])
+    start = 20.2 if kind == "fade" else 20.3  # before a beacon, or between two uplinks
+    top = run_link([(kind, start * FRAME, user, frames * FRAME)])
     good = top.score(14)[0] > 100
     lost = (max(top.symbols[0].frames) - 13) - good.sum(axis=0)
     assert lost.sum() > 0
