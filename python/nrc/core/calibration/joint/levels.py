@@ -23,7 +23,8 @@ def final_responses(fits: list[CaptureFit], band: Array) -> tuple[Array, float]:
     shares /= shares.sum() + TINY
     # An error that all users share is only a change of scale.
     errors = level_error * (1 - shares) + last.users.shape_error
-    return responses, float(shares @ errors)
+    # A user whose fit has failed seems weak, and must not count for less because of that.
+    return responses, float(np.maximum(shares, 1 / len(shares)) @ np.minimum(errors, 1))
 
 
 def _levels(fit: CaptureFit) -> Array:

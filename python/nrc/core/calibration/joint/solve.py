@@ -23,7 +23,8 @@ def solve(begin: Callable[[], StagewiseFit], search: bool) -> Fit:
     exact = _suits_exact_fit(first)
     # Where stages can go alone they do better, since they learn the coupling's structure anew.
     first.settle(until_entangled=exact)
-    if exact and first.entangled:
+    stuck = first.delayed and first.fits[-1].leaves_structure
+    if exact and (first.entangled or stuck):
         first = begin() if first.rounds else first
         first.settle(rounds=1)
         return _solve_exactly(ExactFit(first), search)
@@ -72,4 +73,4 @@ def _may_have_crosstalk(fit: ExactFit) -> bool:
     """Whether the users could be one radio's antennas, in pairs that leave more than noise."""
     users = max(len(each.data.users) for each in fit.fits)
     paired = all(each.data.pilot_noise is None for each in fit.fits)
-    return paired and 1 < users <= _RADIO_PORTS and fit.fits[-1].inflation(1) > 1
+    return paired and 1 < users <= _RADIO_PORTS and fit.fits[-1].leaves_structure

@@ -73,7 +73,7 @@ def _unseen_error(fit: Fit) -> float:
     last = fit.fits[-1].data
     smooth = smooth_share(last.uplink, last.uplink, last.subcarriers)
     error = _faded_share(fit.fits) if smooth and fit.delayed else 0.0
-    if smooth and fit.rippled:
+    if smooth and (fit.rippled or fit.fits[-1].leaves_structure):
         directions = _directions(fit)
         # With one direction, delayed coupling and ripple change the data alike.
         hidden = float(np.interp(directions, _ONE_DIRECTION, [1, 0]))

@@ -41,8 +41,9 @@ class Priors:
             own = np.eye(len(B), dtype=bool)
             mean = np.where(own, mean, self.coupling[0])
             variance = np.where(own, variance, self.coupling[1])
-        # (cA, B / c) fits as well as (A, B), so one gain stays as it is.
-        anchor = np.abs(np.diagonal(B)).argmax()
+        # (cA, B / c) fits as well as (A, B), so one gain stays as it is: a typical one, which
+        # needs its prior least.
+        anchor = np.argsort(np.abs(np.diagonal(B)))[len(B) // 2]
         variance[anchor, anchor] = 0
         return mean, variance
 

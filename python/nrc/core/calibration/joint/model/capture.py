@@ -150,6 +150,11 @@ class CaptureFit:
             self.drive = without_noise_directions(self.drive, weights, self.data.subcarriers)
         self.model = _times(self.drive, B) * columns[:, None]
 
+    @property
+    def leaves_structure(self) -> bool:
+        """Whether the residual surely holds more than noise."""
+        return self.inflation(1) > 1
+
     def inflation(self, fades: int) -> float:
         """The factor by which a mean over the band is less sure than white noise would leave it.
 
