@@ -1,5 +1,6 @@
 """Channel pairs through calibrate, check and export, and a calibration that serves anyone."""
 
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -68,7 +69,8 @@ def test_calibrate_and_show_tell_steps_left_out_subcarriers_and_the_model(capfd)
     np.savez("b.npz", **after)
     for command in [("calibrate", "a.npz", "b.npz", "--array", "2x4"), ("show", "a.cal.npz")]:
         said = text(capfd, *command)
-        assert "antenna 5 by -2.0 dB in capture 0" in said
+        (step,) = re.findall(r"antenna 5 by (\S+) dB in capture 0", said)
+        assert float(step) == pytest.approx(-2, abs=0.2)
         assert "Left out: subcarrier -26," in said
         assert "Coupling: fitted" in said
 

@@ -16,7 +16,7 @@ from .inputs.start import beats_chance
 from .inputs.subcarriers import noisy
 from .inputs.survey import Survey, survey
 from .levels import final_responses
-from .model.capture import coupling_share, step_shapes
+from .model.capture import IMPLAUSIBLE, coupling_share, step_shapes
 from .model.steps import steps_db
 from .solve import Fit, solve
 from .stagewise.fit import StagewiseFit
@@ -24,7 +24,6 @@ from .verdict import conclude
 
 _HOPELESS_DB = -3  # a fit that expects a larger error is refused
 _DOUBTFUL_DB = -10  # and so is a verdict above this, unless the start beats chance
-_IMPLAUSIBLE = 0.5  # of B's power off its diagonal; ports that reflect a tenth give about 0.1
 _DROWNED_NOTE = (
     "Antenna {} receives far more than its peers, but not the users: look for interference, or an "
     "oscillation, in its receiver."
@@ -81,7 +80,7 @@ def fit_surveys(
     _refuse_noise(calibration.predicted_error_db or 0, to_db(fit.error), surveys[-1].capture)
     # Antennas in the wrong order predict held-out data well too, by a B that no array has.
     coupling = coupling_share(calibration.matrices[0])
-    if coupling > _IMPLAUSIBLE:
+    if coupling > IMPLAUSIBLE:
         verdict = max(to_db(coupling), calibration.predicted_error_db or 0)
         return replace(calibration, predicted_error_db=verdict)
     return calibration

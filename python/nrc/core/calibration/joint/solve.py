@@ -23,6 +23,8 @@ def solve(begin: Callable[[], StagewiseFit], search: bool) -> Fit:
     exact = _suits_exact_fit(first)
     # Where stages can go alone they do better, since they learn the coupling's structure anew.
     first.settle(until_entangled=exact)
+    if first.hopeless:
+        return first
     stuck = first.delayed and first.fits[-1].leaves_structure
     if exact and (first.entangled or stuck):
         first = begin() if first.rounds else first

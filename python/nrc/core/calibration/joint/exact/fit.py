@@ -25,7 +25,9 @@ from .spreads import MatrixSpread
 from .values import Values
 
 _SETTLED = 0.1  # a round that moves the unknowns by less than this share of their error is the last
+_ORDERS = 24  # follow about six cycles of ripple; the work grows as the cube of their number
 _REACH = 0.7  # the most that one step may change a log response, which is only so far linear
+_FAR = 10  # the same for a refit, which has one step only; junk must not overflow
 _FADES = 12  # an error of the model averages out over this many parts of the band
 _LESSONS = 2  # for the priors that know coupling's structure, and rounds to settle under them
 _DIAGONAL_ROUNDS = 4  # in which ripple takes up what coupling had explained
@@ -44,7 +46,7 @@ class ExactFit:
     def __init__(self, start: StagewiseFit) -> None:
         self.array, self.band, self.fits = start.array, start.band, start.fits
         self.error = 0.0
-        self._basis = polynomials(start.offsets)  # (F, P)
+        self._basis = polynomials(start.offsets)[:, :_ORDERS]  # (F, P)
         if len(self.band) == 1:
             self._basis = np.array([[1.0, 0.0]])  # delays are then unknowns that nothing shows
         self._width = self.fits[0].width  # order 1 is an offset over this
@@ -84,7 +86,7 @@ class ExactFit:
             if priors.orders > equations[0].orders:
                 equations = self._equations()
             self._posterior = Posterior(equations, *priors.unknowns(self._values, equations))
-            self._step()
+            self._values = self._stepped(self._posterior, _REACH)
             self._freedom = float(sum(each.sum() for each in self._posterior.known)) / 2
             moved = max(priors.learn(self._values, self._posterior), self._posterior.gain)
             self._update_captures()
@@ -167,7 +169,7 @@ class ExactFit:
             )
             return after / before
 
-        moved = [values.moved(each.steps).mismatch(self._basis) for each in (full, diagonal)]
+        moved = [self._stepped(each, _FAR).mismatch(self._basis) for each in (full, diagonal)]
         return Refit(moved[0], moved[1], growth)
 
     def _copy(self) -> "ExactFit":
@@ -206,8 +208,9 @@ class ExactFit:
             equations.append(normal_equations(fit, basis, self._priors.orders, weights))
         return equations
 
-    def _step(self) -> None:
-        shared, *own = steps = self._posterior.steps
+    def _stepped(self, posterior: Posterior, reach: float) -> Values:
+        """Take its step, shortened until no log response changes by more than `reach`."""
+        shared, *own = posterior.steps
         curves = np.concatenate([self._values.split_shared(shared)[1].ravel(), *own])
         largest = np.abs(curves.reshape(-1, self._basis.shape[1]) @ self._basis.T).max()
-        self._values = self._values.moved(steps, stride=_REACH / max(largest, _REACH))
+        return self._values.moved(posterior.steps, stride=reach / max(largest, reach))

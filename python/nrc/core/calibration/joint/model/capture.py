@@ -12,6 +12,7 @@ from ..smoothness import is_smooth, smooth_share, without_noise_directions
 from .noise import Noise
 from .users import Users
 
+IMPLAUSIBLE = 0.5  # of B's power off its diagonal; ports that reflect a tenth give about 0.1
 _MAX_SPENT = 0.9  # of the data's freedom; the rest must measure the noise
 _MIN_SIGNAL = 0.3  # the least share of an uplink's energy that is taken to be no noise
 

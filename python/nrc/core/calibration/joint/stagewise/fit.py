@@ -10,7 +10,14 @@ from ....linalg import TINY, hermitian, power
 from ....slopes import ramps
 from ..delay_search import RIPPLE_DOUBT, Stacked
 from ..inputs.reduction import Reduction
-from ..model.capture import CaptureFit, Mismatch, Refit, coupling_share, update_captures
+from ..model.capture import (
+    IMPLAUSIBLE,
+    CaptureFit,
+    Mismatch,
+    Refit,
+    coupling_share,
+    update_captures,
+)
 from ..model.ripple import Envelopes
 from ..model.steps import fit_steps
 from .delays import Delays
@@ -86,6 +93,11 @@ class StagewiseFit:
         return float(matrix_error + self.delays.error + ripple_error.mean() + self._step_error)
 
     @property
+    def hopeless(self) -> bool:
+        """Whether B is so unlike any array's that more work would only polish junk."""
+        return coupling_share(self.matrix.B) > IMPLAUSIBLE
+
+    @property
     def entangled(self) -> bool:
         """Whether stages can pass for each other: ripple, or a lone user's delays or steps."""
         delayed = np.std(self.delays.total) * np.std(self.offsets) > _EVEN
@@ -102,7 +114,7 @@ class StagewiseFit:
             step = self._improve()
             errors.append(self.matrix.error)
             stalled = len(errors) > _PATIENCE and errors[-1] > _PROGRESS * errors[-_PATIENCE]
-            if stalled or (self.rounds > 1 and step <= _SETTLED):
+            if stalled or (self.rounds > 1 and (step <= _SETTLED or self.hopeless)):
                 break
         if errors:
             self._update_captures()
@@ -168,10 +180,12 @@ class StagewiseFit:
     def _update_steps(self) -> None:
         unknown = self.matrix.error if self.rounds else self.matrix.prior.first_coupling
         for _ in range(1 if self.rounds else _FIRST_STEP_ROUNDS):
+            before = np.array([fit.steps for fit in self.fits])
             self._step_error = float(
                 fit_steps(self.fits, unknown / power(self.matrix.B).sum()).mean()
             )
-            if not any(fit.steps.any() for fit in self.fits):
+            change = power(np.array([fit.steps for fit in self.fits]) - before).sum(axis=(1, 3))
+            if change.mean() <= _SETTLED * self._step_error:
                 return
             self._update_captures()
 
