@@ -132,6 +132,13 @@ def serve() -> None:
             except Exception as error:
                 result = error
             _write(answers, result)
+            _stand_back()
+
+
+def _stand_back() -> None:
+    """Have Linux count this core as idle, so that waking threads leave the station's alone."""
+    with contextlib.suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 
 def _write(pipe: IO[bytes], value: Any) -> None:

@@ -85,7 +85,11 @@ def from_pmt(message: Any) -> Any:
 def time_to_pmt(time: Fraction) -> Any:
     """Encode seconds as gr-uhd does: a tuple of uint64 whole seconds and a double fraction."""
     seconds, fraction = divmod(max(time, Fraction(0)), 1)
-    return pmt.make_tuple(pmt.from_uint64(seconds % 2**64), pmt.from_double(float(fraction)))
+    return split_time_to_pmt(seconds, float(fraction))
+
+
+def split_time_to_pmt(seconds: int, fraction: float) -> Any:
+    return pmt.make_tuple(pmt.from_uint64(seconds % 2**64), pmt.from_double(fraction))
 
 
 def time_from_pmt(value: Any) -> Fraction | None:

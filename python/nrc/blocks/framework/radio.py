@@ -12,7 +12,7 @@ from ...core.radio.receiver import Receiver
 from . import pacing, tags
 from .base import Block, guarded
 from .buffers import Buffers
-from .messages import number_from_pmt, time_from_pmt, time_to_pmt
+from .messages import number_from_pmt, split_time_to_pmt, time_from_pmt
 
 # Room on each output for which the scheduler waits. It then makes the radio's buffers twice that,
 # and tries few smaller requests while there is no input, each of which is a call into Python.
@@ -56,7 +56,7 @@ class RadioBlock(Block):
         clock = self._receiver.clock
         if self._board:
             self._progress.bursts.append(clock.seconds(start))
-        return {tags.TX_TIME: time_to_pmt(clock.time(start))}
+        return {tags.TX_TIME: split_time_to_pmt(*clock.split_time(start))}
 
     def stop(self) -> bool:
         self._follow(None)

@@ -43,6 +43,14 @@ class Clock:
         """Return the radio's time at a sample, in seconds."""
         return (self._origin or 0) + index / self._rate
 
+    def split_time(self, index: int) -> tuple[int, float]:
+        """Return `time` as whole seconds and a fraction, without the cost of a Fraction."""
+        (start, scale), (samples, seconds) = (
+            each.as_integer_ratio() for each in (self._origin or 0, self._rate)
+        )
+        whole, rest = divmod(max(start * samples + index * seconds * scale, 0), scale * samples)
+        return whole, rest / (scale * samples)
+
     def seconds(self, index: int) -> float:
         """Return `time` quickly, and less exactly."""
         return float(self._origin or 0) + index / float(self._rate)

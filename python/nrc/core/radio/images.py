@@ -29,11 +29,14 @@ _MAX_SUBCARRIERS = 1024  # a wider band is measured in its middle
 class Images:
     """Each chain's e, averaged over measurements by their precision.
 
+    `repeats` is how often a measurement holds each independent value of its noise.
+
     Attributes:
         ratios: the e to undo, (port,); zero where none has been shown.
     """
 
-    def __init__(self, ports: int) -> None:
+    def __init__(self, ports: int, repeats: float = 1) -> None:
+        self._repeats = repeats
         self.ratios = np.zeros(ports, np.complex64)
         self._mean = np.zeros(ports, complex)
         self._variance = np.full(ports, _PRIOR)
@@ -47,7 +50,7 @@ class Images:
         usable = (size > 2 * TINY) & (np.abs(left + undone) < _LARGEST)
         self._variance += _WANDER
         # Neighbouring values are not independent, which costs about half of them.
-        trust = np.where(usable, self._variance / (self._variance + 2 * noise), 0)
+        trust = np.where(usable, self._variance / (self._variance + 2 * self._repeats * noise), 0)
         self._mean += trust * np.where(usable, left + undone - self._mean, 0)
         self._variance *= 1 - trust
         shown = np.abs(self._mean) ** 2 > np.maximum(_SIGNIFICANT * self._variance, _HARMLESS)
@@ -56,7 +59,7 @@ class Images:
 
 def undo(samples: Array, ratios: Array) -> Array:
     """Return (port, time) without the images: behind a receiver, or before a transmitter."""
-    if not ratios.any():
+    if not any(ratios.tolist()):
         return samples
     width = math.gcd(samples.shape[1], _SAMPLES_A_ROW)
     parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)

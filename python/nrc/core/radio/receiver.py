@@ -15,7 +15,7 @@ from .events import Events
 from .tones import ToneCanceller, quiet_span
 
 Result = TypeVar("Result")
-_FRAMES_A_LISTEN = 6
+_FRAMES_A_LISTEN = 10
 
 
 class Receiver(Generic[Result]):

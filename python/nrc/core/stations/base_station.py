@@ -72,7 +72,7 @@ class BaseStation:
         if self.on_data:
             self.on_data(number, data)
         header = turn.header
-        if self.estimator.fitter.unfinished and (estimate.heard & ~reachable).any():
+        if self.estimator.fitter.unfinished and reachable.tolist() != estimate.heard.tolist():
             header = header._replace(fitting=True)
         control = beacon.beacon_frame(link, header)
         if header.sounding:

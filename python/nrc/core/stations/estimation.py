@@ -88,14 +88,14 @@ class Estimator:
         estimate = pilots.read_uplink(self.link, uplink.frame)
         if uplink.present is not None:
             estimate.heard &= uplink.present
-        arrived, heard = bool(estimate.powers.any()), estimate.heard
+        arrived, heard = any(estimate.powers.tolist()), estimate.heard
         watching = arrived and (self._track or uplink.present is not None)
         if watching:
             self.channels.add(uplink.number, estimate.channel, estimate.noise, heard)
         if arrived:
             self._note_silence(heard, uplink.number)
         # On radios, the first pilot goes out before any user has been told when to answer.
-        unanswered = uplink.present is not None and not heard.any()
+        unanswered = uplink.present is not None and not any(heard.tolist())
         job = None if unanswered else self._submit(uplink, watching)
         self._collect()
 
@@ -112,8 +112,10 @@ class Estimator:
         return Estimate(channels, heard, self.calibrated, fresh, request, job)
 
     def _note_silence(self, heard: Array, frame: int) -> None:
-        for user in np.flatnonzero(self.heard & ~heard):
-            self._events.report("user_silent", f"user {user} sent no pilot", user=user, frame=frame)
+        for user, (before, now) in enumerate(zip(self.heard.tolist(), heard.tolist(), strict=True)):
+            if before and not now:
+                detail = f"user {user} sent no pilot"
+                self._events.report("user_silent", detail, user=user, frame=frame)
         self.heard = heard
 
     def _submit(self, uplink: Uplink, watching: bool) -> Job | None:
@@ -150,7 +152,7 @@ class Estimator:
             covered[calibration.silent_users] = False
         return covered
 
-    def _data_times(self, sounding: bool) -> Array:
+    def _data_times(self, sounding: bool) -> list[float]:
         link = self.link
         control = (link.control_symbols(sounding) + 0.5) * link.symbol_len
         first = link.estimate_age * link.frame_len + control
@@ -160,6 +162,6 @@ class Estimator:
         knots = min(int(span / link.samp_rate / _KNOT_SPACING) + 2, MAX_KNOTS)
         return self._seconds([first + span * knot / (knots - 1) for knot in range(knots)])
 
-    def _seconds(self, samples: list[float]) -> Array:
+    def _seconds(self, samples: list[float]) -> list[float]:
         """Turn samples from the start of the uplink's frame into seconds after its pilots."""
-        return (np.array(samples) - self.link.pilots_middle) / self.link.samp_rate
+        return [(each - self.link.pilots_middle) / self.link.samp_rate for each in samples]

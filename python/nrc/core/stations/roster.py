@@ -13,7 +13,7 @@ from ..waveform.link import MIN_DELAY, Link
 from ..waveform.pilots import UplinkEstimate
 
 _PATIENCE = 4  # polls that a user may miss before it counts as gone
-_EAGER_POLLS, _POLLS_A_CHECK = 4, 8
+_EAGER_POLLS, _POLLS_A_CHECK = 4, 16
 _SAME_DELAY = 2  # samples
 
 

@@ -2,8 +2,6 @@
 
 from collections import deque
 
-import numpy as np
-
 from ..checks import Array
 from ..waveform.link import Link
 
@@ -41,7 +39,7 @@ class SoundingPolicy:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._known = np.zeros(link.users, bool)
+        self._known: set[int] = set()
         self._due = False
         self._follow_ups: list[int] = []
         self._quiet_until = 0
@@ -51,12 +49,13 @@ class SoundingPolicy:
     ) -> int | None:
         """Return the frame in which to sound, if one is wanted. Nothing is while `fitting`."""
         link = self._link
-        newcomers = link.sounding_period > 0 and (heard & ~self._known).any()
-        self._known |= heard
+        users = {user for user, is_heard in enumerate(heard.tolist()) if is_heard}
+        newcomers = link.sounding_period > 0 and not users <= self._known
+        self._known |= users
         self._due |= jumped or newcomers
         if fitting or frame < self._quiet_until:
             return None
-        if self._due or (heard & ~calibrated).any():
+        if self._due or not all(calibrated[user] for user in users):
             self._follow_ups = [frame + n for n in _FOLLOW_UPS if n < link.sounding_period]
         elif self._follow_ups and frame >= self._follow_ups[0]:
             del self._follow_ups[0]

@@ -53,7 +53,9 @@ class DownlinkTransmitter:
     def samples(self, control: Array, payload: Array, ratios: Array, frame: int) -> Array:
         """Return the base station's burst, (N, time), with its mixers' image `ratios` undone."""
         plain = self._modulators[len(control) + len(payload)].modulate(control, payload)
-        samples = images.undo(plain, ratios) if ratios.any() else plain.copy()
+        samples = images.undo(plain, ratios)
+        if samples is plain:
+            samples = plain.copy()  # the modulator will write over it
         limit_peaks(samples, self._events, frame)
         return samples
 

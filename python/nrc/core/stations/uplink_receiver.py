@@ -18,7 +18,7 @@ from .estimation import Uplink
 from .roster import Roster
 from .schedule import Schedule
 
-_EAGER_FRAMES, _FRAMES_A_LOOK = 6, 16  # images and reports are read at first, then seldom
+_EAGER_FRAMES, _FRAMES_A_LOOK = 6, 32  # images and reports are read at first, then seldom
 
 
 @dataclass
@@ -40,7 +40,8 @@ class UplinkReceiver(Receiver[Turn]):
         super().__init__(link, link.antennas, events)
         self.roster = Roster(link)
         self._schedule = Schedule(link)
-        self._tx_images = images.Images(link.antennas)
+        # Every antenna hears the same noise in a user's echo.
+        self._tx_images = images.Images(link.antennas, link.antennas / link.users)
         self._pilots: dict[int, Array | None] = {}  # by frame: the images undone, or None if void
         self._levels = np.zeros(link.antennas)
         self._reset_due = False
