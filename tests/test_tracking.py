@@ -124,3 +124,17 @@ def test_it_follows_drift_in_bounded_memory():
         assert (1 if steps is None else len(steps)) == min(number + 1, 8)  # never afresh
     stale, fresh = (nrc.calibration_error_db(fits[i], channel.truth) for i in (7, -1))
     assert fresh < -27 < -20 < stale
+
+
+def test_a_lazy_tracker_fits_only_when_a_sounding_brings_news():
+    link = nrc.Link(nrc.AntennaArray.rectangular(2, 3), fft_len=32, cp_len=8)
+    channel = nrc.ChannelModel(link, nrc.Hardware(random_phases=True), seed=1)
+    tracker, fitted = Tracker(link), []
+    for number in range(7):
+        turn = np.exp(0.25j * (number == 6) * (np.arange(6) == 2))  # less than a jump
+        heard = channel.send_down(0, pilots.pilot_frame(link) * turn, 30)
+        frame = channel.send_up(0, pilots.uplink_frame(link, [0, 1], heard), 30)
+        tracker.add(frame, lazy=True)
+        fitted.append(tracker.fitted)
+        assert not tracker.jumped
+    assert fitted == [True] * 3 + [False] * 3 + [True]

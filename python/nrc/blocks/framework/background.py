@@ -7,6 +7,7 @@ import queue
 import subprocess
 import sys
 import threading
+import time
 from typing import IO, Any
 
 import numpy as np
@@ -21,7 +22,8 @@ _PROGRAM = (
     f"from {__name__} import serve; serve()"
 )
 _NICENESS = 19
-_BACKLOG = 3  # soundings that may be unfinished
+_BACKLOG, _LAZY_BACKLOG = 3, 12  # soundings that may be unfinished; a check is soon done
+_REST = 4  # times as long as a fit took, for which soundings without news are only checked
 
 
 def fitter_for(
@@ -35,7 +37,8 @@ def fitter_for(
 class BackgroundFitter(Fitter):
     """A thread hands each job to the process, and waits there for its outcome.
 
-    On leaving, a `thorough` one finishes every job. Any other waits only for a first calibration.
+    A `thorough` one fits every sounding, and finishes them all on leaving. Any other spares the
+    processor while its calibration holds, and on leaving waits only for a first one.
     """
 
     def __init__(self, tracker: Tracker, save_path: PathLike, thorough: bool) -> None:
@@ -61,7 +64,7 @@ class BackgroundFitter(Fitter):
         self.unfinished = 0
 
     def submit(self, job: Job) -> bool:
-        if self.unfinished >= _BACKLOG:
+        if self.unfinished >= (_BACKLOG if self._thorough else _LAZY_BACKLOG):
             return False
         self.unfinished += 1
         self._jobs.put(job)
@@ -98,7 +101,7 @@ class BackgroundFitter(Fitter):
         assert child.stdout
         try:
             _write(child.stdin, sys.path)
-            _write(child.stdin, Fitter(self.tracker, self.save_path))
+            _write(child.stdin, (Fitter(self.tracker, self.save_path), self._thorough))
             while not self._may_leave and (job := self._jobs.get()):
                 _write(child.stdin, job)
                 result = pickle.load(child.stdout)
@@ -124,11 +127,14 @@ def serve() -> None:
     ):
         if hasattr(os, "nice"):
             os.nice(_NICENESS)
-        fitter = pickle.load(sys.stdin.buffer)
+        (fitter, thorough), rest_until = pickle.load(sys.stdin.buffer), 0.0
         while True:
             job = pickle.load(sys.stdin.buffer)
+            began, spent = time.monotonic(), time.process_time()
             try:
-                result = fitter.fit(job)
+                result = fitter.fit(job, not thorough and began < rest_until)
+                if result.calibration and fitter.tracker.fitted:
+                    rest_until = time.monotonic() + _REST * (time.process_time() - spent)
             except Exception as error:
                 result = error
             _write(answers, result)

@@ -17,6 +17,7 @@ from .messages import number_from_pmt, split_time_to_pmt, time_from_pmt
 # Room on each output for which the scheduler waits. It then makes the radio's buffers twice that,
 # and tries few smaller requests while there is no input, each of which is a call into Python.
 _ROOM = 16384
+_ARRAY_ROOM = 65536  # each antenna has threads before and behind it, which then wake less often
 # By the start of gr-uhd's name for them.
 _ASYNC_EVENTS = {
     "time_error": ("late_burst", "a burst reached the radio late; raise estimate_age or echo_gap"),
@@ -38,9 +39,10 @@ class RadioBlock(Block):
         optional_outputs: int = 0,
     ) -> None:
         link, inputs = receiver.link, [np.complex64] * ports + list(more_inputs)
-        frame_len = max(link.frame_len, _ROOM)
+        room = _ARRAY_ROOM if ports > 1 else _ROOM
+        frame_len = max(link.frame_len, room)
         super().__init__(link, inputs, outputs, frame_len, receiver.events, optional_outputs)
-        self.set_output_multiple(_ROOM)
+        self.set_output_multiple(room)
         self._receiver, self._ports = receiver, range(ports)
         self._starved = [0]
         self._last_late = -math.inf
@@ -66,18 +68,29 @@ class RadioBlock(Block):
         return self._starved
 
     def _work(self, inputs: Buffers) -> bool:
-        """Stop at the first output, so that a burst never waits for the samples behind it."""
-        if not any(self._queues):
-            counts = inputs.counts[: len(self._ports)]
-            self._starved = [counts.index(min(counts))]
-            if count := self._feed(inputs, min(counts)):
+        """Stop at the first output, so that a burst never waits for the samples behind it.
+
+        A station that is a whole frame behind has no time left to save, and goes on to catch up.
+        """
+        ports, busy = len(self._ports), False
+        while not any(self._queues):
+            counts = inputs.counts[:ports]
+            available = min(counts)
+            self._starved = [counts.index(available)]
+            if busy and available < self.link.frame_len:
+                return True
+            if count := self._feed(inputs, available):
                 for port in self._ports:
                     self._take(inputs, port, count)
                 self._post_progress()
-        busy = any(self._queues)
-        if busy:
+            if not any(self._queues):
+                return busy
+            busy = True
             self._flush()
-        return busy
+            if any(self._queues):
+                return True
+        self._flush()
+        return True
 
     def _feed(self, inputs: Buffers, available: int) -> int:
         receiver, done = self._receiver, 0

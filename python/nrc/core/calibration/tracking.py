@@ -20,7 +20,9 @@ from .sounding import LinkSounding, Sounding, SoundingError
 _JUMP = 0.02  # the mean squared change of the chains: beyond it, a precoder is badly off
 _CHANCE = 3  # a calibration is off by less than this many times its verdict
 _HIT_DB = 8  # above the usual measured error, which fading and drift change far less
-_SEARCH_PERIOD = 8  # soundings; delays last, but more data may show that a search went wrong
+_SETTLED = 3  # fits, after which one more sounding adds little
+_NEWS_DB = 0.5  # above the usual measured error: the most SINR that a lazy tracker gives away
+_SEARCH_PERIOD = 8  # fits; delays last, but more data may show that a search went wrong
 
 
 class Tracker:
@@ -34,6 +36,7 @@ class Tracker:
         measured_error_db: what that check found in the last sounding that was taken.
         noise_db: the most of that which may be the sounding's own noise.
         jumped: whether that sounding found the chains' phases changed.
+        fitted: whether it gave a new calibration, and not the old one again.
     """
 
     def __init__(
@@ -52,7 +55,7 @@ class Tracker:
         self.settings = {"method": method, "memory": self._memory, **self._options}
         self.measured_error_db: float | None = None
         self.noise_db: float | None = None
-        self.jumped = False
+        self.jumped, self.fitted = False, True
         self._current = calibration
         self.reset()
 
@@ -60,7 +63,7 @@ class Tracker:
         """Forget all soundings."""
         self._history: list[Survey] = []
         self._errors_db: list[float] = []  # measured on those
-        self._count = 0  # soundings since it last started afresh
+        self._count = 0  # fits since it last started afresh
         self._refused = False
 
     def add(
@@ -69,10 +72,12 @@ class Tracker:
         center_freq: float | None = None,
         echo_gains: Array | None = None,
         earlier: Array | None = None,
+        lazy: bool = False,
     ) -> Calibration:
         """Take in an uplink frame that ends in an echo. A SoundingError keeps the calibration.
 
-        `echo_gains` and `earlier` are those of a `LinkSounding`.
+        `echo_gains` and `earlier` are those of a `LinkSounding`. If `lazy`, a sounding that the
+        calibration predicts as well as ever is only remembered, for the next fit.
         """
         link = self.link
         # The paper's fit is unbiased with an LMMSE estimate; the joint one allows for the noise.
@@ -85,7 +90,7 @@ class Tracker:
             with contextlib.suppress(ValueError):  # it may have too few antennas for these users
                 check = check_surveys(self._current, [surveyed])
         if self._method == "joint":
-            calibration = self._fit_with_history(surveyed, check)
+            calibration = self._fit_with_history(surveyed, check, lazy)
         else:
             calibration = self._fit_as_the_paper(sounding)
         self.measured_error_db = None if check is None else check.measured_error_db
@@ -105,7 +110,7 @@ class Tracker:
         fit = estimate_iterative(plain, self.link.array, **self._options)
         return replace(fit, user_response=fit.user_response / sounding.echo_gains)
 
-    def _fit_with_history(self, surveyed: Survey, check: Check | None) -> Calibration:
+    def _fit_with_history(self, surveyed: Survey, check: Check | None, lazy: bool) -> Calibration:
         old, jumped, kept = self._current, False, False
         if self._history and old is not None and check is not None:
             jumped = _has_jumped(old, check)
@@ -115,6 +120,11 @@ class Tracker:
             kept = not jumped and np.array_equal(before, surveyed.start.live_antennas)
 
         history = [*self._history, surveyed][-self._memory :] if kept else [surveyed]
+        self.fitted = not (lazy and kept and check and self._brings_no_news(surveyed, check))
+        if not self.fitted:
+            assert old is not None
+            self._history, self.jumped, self._refused = history, False, False
+            return old
         count = self._count + 1 if kept else 1
         importance = [(1 - 1 / self._memory) ** age for age in reversed(range(len(history)))]
         search = count in (1, 2, 4) or count % _SEARCH_PERIOD == 0
@@ -126,11 +136,19 @@ class Tracker:
         self.jumped, self._refused = jumped, False
         return fit
 
+    def _brings_no_news(self, surveyed: Survey, check: Check) -> bool:
+        same_users = np.array_equal(surveyed.start.live_users, self._history[-1].start.live_users)
+        return (
+            self._count >= _SETTLED
+            and same_users
+            and check.measured_error_db < float(np.median(self._errors_db or [-np.inf])) + _NEWS_DB
+        )
+
     def _refuse_if_hit(self, surveyed: Survey, check: Check) -> None:
-        """A second noisy sounding in a row is no accident, and a new user cannot wait."""
+        """A second noisy sounding in a row is no accident. A new user or a moved chain is news."""
         last = self._history[-1]
         newcomer = np.any(surveyed.start.live_users & ~last.start.live_users)
-        if self._refused or newcomer or check.dead_antennas or not self._errors_db:
+        if self._refused or newcomer or check.moved_antennas or not self._errors_db:
             return
         rise = check.measured_error_db - float(np.median(self._errors_db))
         if rise > _HIT_DB:

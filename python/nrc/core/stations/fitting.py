@@ -59,13 +59,16 @@ class Fitter:
         outcomes, self._outcomes = self._outcomes, []
         return outcomes
 
-    def fit(self, job: Job) -> Outcome:
+    def fit(self, job: Job, lazy: bool = False) -> Outcome:
+        """`lazy` is as for `Tracker.add`."""
         events, calibration = Events(), None
         if job.era != self._era:
             self.tracker.reset()
             self._era = job.era
         try:
-            calibration = self.tracker.add(job.frame, job.center_freq, job.echo_gains, job.earlier)
+            calibration = self.tracker.add(
+                job.frame, job.center_freq, job.echo_gains, job.earlier, lazy
+            )
         except SoundingError as error:
             # With no user on the air yet, that is no cause for a warning.
             anyone = bool(pilots.read_uplink(self.tracker.link, job.frame).heard.any())
