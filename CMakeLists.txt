@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.16)
-project(gr-nrc VERSION 1.0.0 LANGUAGES NONE)
+project(gr-nrc VERSION 1.1.0 LANGUAGES NONE)
 enable_testing()
 
 include(cmake/FindGnuradioPython.cmake)

@@ -138,3 +138,17 @@ def test_a_lazy_tracker_fits_only_when_a_sounding_brings_news():
         fitted.append(tracker.fitted)
         assert not tracker.jumped
     assert fitted == [True] * 3 + [False] * 3 + [True]
+
+
+def test_a_singular_system_fails_one_sounding_and_the_next_starts_afresh(monkeypatch):
+    link = nrc.Link(nrc.AntennaArray.rectangular(2, 3), fft_len=32, cp_len=8)
+    channel, tracker = nrc.ChannelModel(link), Tracker(link)
+    heard = channel.send_down(0, pilots.pilot_frame(link), 30)
+    frame = channel.send_up(0, pilots.uplink_frame(link, [0, 1], heard), 30)
+    tracker.add(frame)
+    with monkeypatch.context() as patch:
+        inverse = np.linalg.inv
+        patch.setattr(np.linalg, "inv", lambda matrix: inverse(0 * matrix))
+        with pytest.raises(nrc.SoundingError, match="without a solution"):
+            tracker.add(frame)
+    assert tracker.add(frame).gain_steps_db is None  # which a fit of several would have

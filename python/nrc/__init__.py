@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # Names load on first use, so that `gr_nrc doctor` runs where GNU Radio is broken, and a study's
 # workers need no GNU Radio at all.

@@ -1,94 +1,98 @@
 """The stations fed at the sample clock, as a radio feeds them."""
 
+import contextlib
+import tempfile
 import time
+from collections import deque
 from collections.abc import Iterator
-from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr
 
 from ..blocks.framework import tags
 from ..blocks.framework.base import Block
 from ..blocks.framework.buffers import Buffers
-from ..blocks.framework.frames import Frame, FrameBlock, Layout
-from ..blocks.framework.messages import time_from_pmt, time_to_pmt
+from ..blocks.framework.messages import time_from_pmt
 from ..blocks.framework.runtime import run
 from ..blocks.radio.user_equipment import user_equipment
 from ..core.checks import Array
 from ..core.stations.transmitters import Burst
 from ..sim.hardware import complex_normal
+from .feeder import feeding
 from .stations import DEFAULT_LINK, name_of, recorded, with_payload
 from .timing import Timing
 
 _PIECE = 0.5e-3  # seconds
 _MARGIN = 1e-3  # by which a burst must be whole before its time
+_ITEM = gr.sizeof_gr_complex
+_PIPE_ITEMS = 2**16  # a few pieces of every port
 _SECONDS = 10
 _SEARCHED = 15e3  # Hz
 
 
-class PacedSource(Block):
-    """Plays `samples`, (port, time), round and round. Each piece comes when its time has passed.
-
-    Attributes:
-        began: the host's time at the radio's time 0.
-        spent: the processor time that this block has taken itself.
-    """
-
-    def __init__(self, samples: Array, seconds: float) -> None:
-        super().__init__(DEFAULT_LINK, [], [np.complex64] * len(samples))
-        self.began = self.spent = 0.0
-        self._piece = round(_PIECE * self.link.samp_rate)
-        self._samples, self._period = (
-            np.hstack([samples, samples[:, : self._piece]]),
-            samples.shape[1],
-        )
-        self._sent, self._total = 0, seconds * self.link.samp_rate
-
-    def _work(self, inputs: Buffers) -> bool:
-        if not any(self._queues):
-            labels = {} if self._sent else {tags.RX_TIME: time_to_pmt(Fraction(0))}
-            self.began = self.began or time.perf_counter()
-            place, self._sent = self._sent % self._period, self._sent + self._piece
-            time.sleep(max(self.began + self._sent / self.link.samp_rate - time.perf_counter(), 0))
-            for port, stream in enumerate(self._samples):
-                self._emit(port, stream[place : place + self._piece], labels)
-            self._finished = self._sent >= self._total
-        self._flush()
-        self.spent = time.thread_time()
-        return True
+@contextlib.contextmanager
+def _paced(top: gr.top_block, samples: Array, station: Any, seconds: float) -> Iterator[float]:
+    """Feed `station` with (port, time). Yields the host's time at the radio's time 0."""
+    rate, ports = DEFAULT_LINK.samp_rate, len(samples)
+    piece = round(_PIECE * rate)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "samples")
+        samples.tofile(path)
+        with feeding(path, ports, rate, piece, seconds) as (descriptor, began):
+            source = blocks.file_descriptor_source(_ITEM, descriptor)
+            if ports > 1:
+                pipe, source = source, blocks.deinterleave(_ITEM, piece)
+                pipe.set_min_output_buffer(0, _PIPE_ITEMS)
+                top.connect(pipe, source)
+            for port in range(ports):
+                top.connect((source, port), (station, port))
+            yield began
 
 
-class BurstWatch(FrameBlock):
-    """Notes in `bursts` each one's `tx_time`, and the host's time when it was whole."""
+class BurstWatch(Block):
+    """Notes in `bursts` each one's `tx_time`, and the host's time when every port had it whole."""
 
     def __init__(self, ports: int) -> None:
-        super().__init__(DEFAULT_LINK, [Layout((1,), ports=ports)], [])
+        super().__init__(DEFAULT_LINK, [np.complex64] * ports, [])
         self.bursts: list[tuple[float, float]] = []
+        self._begun: deque[tuple[float, int]] = deque()  # the time and end of each
+        self._seen, self._slowest = 0, [0]
 
-    def _process(self, *frames: Frame) -> None:
-        now = time.perf_counter()
-        self.bursts.append((float(time_from_pmt(frames[0].tags[tags.TX_TIME]) or 0), now))
+    def _wanted(self) -> list[int]:
+        return self._slowest
+
+    def _absorb(self, inputs: Buffers) -> None:
+        now, count = time.monotonic(), min(inputs.counts)
+        self._slowest = [inputs.counts.index(count)]
+        for place, found in self._tags(0, count).items():
+            values = {tag.key: tag.value for tag in found}
+            end = self._seen + place + pmt.to_long(values[tags.LENGTH])
+            self._begun.append((float(time_from_pmt(values[tags.TX_TIME]) or 0), end))
+        for port in range(len(inputs)):
+            self._take(inputs, port, count)
+        self._seen += count
+        while self._begun and self._begun[0][1] <= self._seen:
+            self.bursts.append((self._begun.popleft()[0], now))
 
 
 def answering(user: int | None, repeats: int) -> Timing:
-    """Every burst of every repeat counts. The feeder and the watch share Python's lock with it."""
+    """Every burst of every repeat counts. The watch shares Python's lock with the station."""
     link = DEFAULT_LINK
     with recorded(link, user) as paths:
         samples = np.array([np.fromfile(path, np.complex64) for path in paths])
-    top, source, watch = (
-        gr.top_block(),
-        PacedSource(samples, repeats * _SECONDS),
-        BurstWatch(len(samples)),
-    )
+    top, watch = gr.top_block(), BurstWatch(len(samples))
     block = with_payload(top, link, user)
     for port in range(len(samples)):
-        top.connect((source, port), (block, port), (watch, port))
+        top.connect((block, port), (watch, port))
     causes = _note_causes(block.station)
-    run(top)
+    with _paced(top, samples, block, repeats * _SECONDS) as began:
+        run(top)
 
     due, whole = np.transpose(watch.bursts)
-    whole -= source.began
+    whole -= began
     answers = whole - np.array(causes[: len(whole)]) / link.samp_rate
     median, slow = np.percentile(answers, [50, 99])
     note = (
@@ -102,18 +106,18 @@ def answering(user: int | None, repeats: int) -> Timing:
 
 
 def searching(repeats: int) -> Timing:
-    """The processor time of a user that hears only noise, less that of its feeder."""
+    """The processor time of a flowgraph whose user hears only noise."""
     noise = complex_normal(np.random.default_rng(0), (1, 2**20), 1e-4).astype(np.complex64)
     seconds = _SECONDS / 2
 
     def search() -> float:
-        top, source = gr.top_block(), PacedSource(noise, seconds)
-        user = user_equipment(DEFAULT_LINK, max_offset=_SEARCHED)
-        top.connect(source, user, blocks.null_sink(gr.sizeof_gr_complex))
+        top, user = gr.top_block(), user_equipment(DEFAULT_LINK, max_offset=_SEARCHED)
+        top.connect(user, blocks.null_sink(_ITEM))
         top.connect((user, 1), blocks.null_sink(gr.sizeof_char))
-        start = time.process_time()
-        run(top)
-        return time.process_time() - start - source.spent
+        with _paced(top, noise, user, seconds):
+            start = time.process_time()
+            run(top)
+            return time.process_time() - start
 
     spent = min(search() for _ in range(repeats))
     work = "user_equipment, searching 15 kHz either way, processor time"

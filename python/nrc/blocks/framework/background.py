@@ -18,10 +18,14 @@ from ...core.calibration.tracking import Tracker
 from ...core.stations.fitting import Fitter, Job, Outcome
 
 _PROGRAM = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "import os, pickle, sys; hasattr(os, 'nice') and os.nice(19); "  # before the imports
+    "sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import serve; serve()"
 )
-_NICENESS = 19
+# Linux gives a new session half the processor, however nice the child is.
+_APART: dict[str, Any] = (
+    {"process_group": 0} if sys.version_info >= (3, 11) else {"start_new_session": True}
+)
 _BACKLOG, _LAZY_BACKLOG = 3, 12  # soundings that may be unfinished; a check is soon done
 _REST = 4  # times as long as a fit took, for which soundings without news are only checked
 
@@ -87,12 +91,12 @@ class BackgroundFitter(Fitter):
     def _relay(self) -> None:
         try:
             # Not multiprocessing: that would run the user's flowgraph script again in the child.
-            # In a session of its own, the child is spared Ctrl-C, and ends when its input does.
+            # In a group of its own, the child is spared Ctrl-C, and ends when its input does.
             child = self._child = subprocess.Popen(
                 [sys.executable, "-c", _PROGRAM],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                start_new_session=True,
+                **_APART,
             )
         except OSError as error:
             self._results.put(error)
@@ -125,8 +129,6 @@ def serve() -> None:
         blas.one_thread(),
         np.errstate(all="ignore"),
     ):
-        if hasattr(os, "nice"):
-            os.nice(_NICENESS)
         (fitter, thorough), rest_until = pickle.load(sys.stdin.buffer), 0.0
         while True:
             job = pickle.load(sys.stdin.buffer)

@@ -142,8 +142,8 @@ class Block(runtime.KeptAlive, gr.basic_block):
 
     def _announce(self) -> None:
         """Log and publish what has happened since the last call."""
-        block = type(self).__name__
         for event in self._events.take():
+            block = type(self).__name__
             before = self._published[event.name]
             total = self._published[event.name] = before + event.times
             # Only each doubling is logged, so that a lasting fault cannot flood the terminal.
@@ -165,6 +165,8 @@ class Block(runtime.KeptAlive, gr.basic_block):
             self._resume()
         self._started = True
         keep_memory_mapped()
+        self._while_running.enter_context(runtime.thread_state_kept())
+        np.seterr(all="ignore")  # in this block's own thread; bad samples show by their values
         # The scheduler has a thread for each block already.
         self._while_running.enter_context(blas.one_thread())
         return True
@@ -196,8 +198,7 @@ class Block(runtime.KeptAlive, gr.basic_block):
                 # A call's output moves on only when it returns, so news waits for the next call.
                 if self._busy:
                     self._announce()
-                with np.errstate(all="ignore"):
-                    self._busy = self._work(Buffers(inputs, self._kinds[0], counts))
+                self._busy = self._work(Buffers(inputs, self._kinds[0], counts))
                 if not self._busy:
                     self._announce()
         except Exception as error:  # left to the scheduler, it would hang the flowgraph

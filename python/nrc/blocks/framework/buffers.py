@@ -47,9 +47,9 @@ class Buffers:
         self.counts[port] -= count
 
 
-def buffer_len(frame_len: int, ports: int) -> int:
+def buffer_len(frame_len: int, ports: int, frames: int = _FRAMES) -> int:
     """Room for a whole frame in each call, or a batch of small ones. A call gets half a buffer."""
-    items = max(2 * frame_len, min(_FRAMES * frame_len, _BATCH // ports))
+    items = max(2 * frame_len, min(frames * frame_len, _BATCH // ports))
     return min(items // _PAGES * _PAGES + _PAGES, _MAX_BUFFER)
 
 

@@ -11,7 +11,7 @@ from ...core.checks import Array
 from ...core.radio.receiver import Receiver
 from . import pacing, tags
 from .base import Block, guarded
-from .buffers import Buffers
+from .buffers import Buffers, buffer_len
 from .messages import number_from_pmt, split_time_to_pmt, time_from_pmt
 
 # Room on each output for which the scheduler waits. It then makes the radio's buffers twice that,
@@ -43,6 +43,8 @@ class RadioBlock(Block):
         frame_len = max(link.frame_len, room)
         super().__init__(link, inputs, outputs, frame_len, receiver.events, optional_outputs)
         self.set_output_multiple(room)
+        for port in range(len(outputs)):
+            self.set_min_output_buffer(port, buffer_len(frame_len, len(outputs), frames=2))
         self._receiver, self._ports = receiver, range(ports)
         self._starved = [0]
         self._last_late = -math.inf
@@ -80,8 +82,10 @@ class RadioBlock(Block):
             if busy and available < self.link.frame_len:
                 return True
             if count := self._feed(inputs, available):
+                consume = self.gateway.consume
                 for port in self._ports:
-                    self._take(inputs, port, count)
+                    inputs.counts[port] -= count
+                    consume(port, count)
                 self._post_progress()
             if not any(self._queues):
                 return busy

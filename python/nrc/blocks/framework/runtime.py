@@ -1,10 +1,13 @@
 """What Python blocks need round them: staying alive, and failing loudly."""
 
+import contextlib
+import ctypes
 import inspect
 import math
 import threading
 import time
 import weakref
+from collections.abc import Iterator
 from typing import Any
 
 from gnuradio import gr
@@ -37,6 +40,20 @@ class KeptAlive:
         if self not in keeper:
             keeper.append(self)
         return vars(self)["gateway"].to_basic_block()
+
+
+@contextlib.contextmanager
+def thread_state_kept() -> Iterator[None]:
+    """Hold on to a scheduler thread's Python state, from a block's `start` to its `stop`.
+
+    Else it is made anew for each call, and unmapping its stack interrupts every other core.
+    """
+    thread, state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+    try:
+        yield
+    finally:
+        if threading.get_ident() == thread:
+            ctypes.pythonapi.PyGILState_Release(state)
 
 
 def register(block: Any) -> None:

@@ -13,7 +13,7 @@ from ..waveform.link import Link
 from .check import Check, check_surveys
 from .estimate import method_options
 from .iterative import estimate_iterative
-from .joint import Survey, fit_surveys, survey
+from .joint import Survey, fit_surveys, refusing_singular, survey
 from .result import Calibration
 from .sounding import LinkSounding, Sounding, SoundingError
 
@@ -85,14 +85,15 @@ class Tracker:
             "ls" if self._method == "joint" else "lmmse"
         )
         sounding = LinkSounding(pilots.read_sounding(link, frame, uplink), echo_gains, earlier)
-        surveyed, check = survey(sounding), None
-        if self._current is not None:
-            with contextlib.suppress(ValueError):  # it may have too few antennas for these users
-                check = check_surveys(self._current, [surveyed])
-        if self._method == "joint":
-            calibration = self._fit_with_history(surveyed, check, lazy)
-        else:
-            calibration = self._fit_as_the_paper(sounding)
+        with refusing_singular(self.reset):  # the history may be to blame
+            surveyed, check = survey(sounding), None
+            if self._current is not None:
+                with contextlib.suppress(ValueError):  # it may lack antennas for these users
+                    check = check_surveys(self._current, [surveyed])
+            if self._method == "joint":
+                calibration = self._fit_with_history(surveyed, check, lazy)
+            else:
+                calibration = self._fit_as_the_paper(sounding)
         self.measured_error_db = None if check is None else check.measured_error_db
         self.noise_db = None if check is None else check.noise_db
         self._current = replace(

@@ -78,6 +78,7 @@ class DownlinkReceiver(Receiver[Control | Data]):
         self._beacon_len = link.beacon_symbols * link.symbol_len
         self._slack = link.cp_len + 8  # how far a beacon may move from one frame to the next
         self._offset = self._level = self._snr = 0.0
+        self._unmeasured: tuple[Reading, Array] | None = None  # a beacon that may show an image
         self._errors: list[float] = []  # since the last measurements
         self._averaged = self._beacons = self._misses = 0
         self._same_link, self.awaits_fit = True, False
@@ -190,8 +191,7 @@ class DownlinkReceiver(Receiver[Control | Data]):
         link, header = self.link, reading.header
         if self._beacons < _FRAMES_A_LOOK or self._beacons % _FRAMES_A_LOOK == 0:
             self._level = mean_power(samples)
-            if header.advice:
-                self._measure_image(reading, samples)
+            self._unmeasured = (reading, samples) if header.advice else None
         start = self._steadied(looked_at + min(max(reading.delay, -self._slack), self._slack))
         steady = self._beacons and abs(reading.offset - self._offset) * link.fft_len < _RETUNED
         self._averaged = min(self._averaged + 1, _AVERAGED) if steady else 1
@@ -238,6 +238,9 @@ class DownlinkReceiver(Receiver[Control | Data]):
     def _on_payload(self, start: int, reading: Reading) -> Data | None:
         link, header = self.link, reading.header
         received = self._read(start, self._start - start, header.number)
+        if self._unmeasured:  # left until the answer has gone
+            self._measure_image(*self._unmeasured)
+            self._unmeasured = None
         span = self._quiet_span(header.sounding, self.advance.head_start)
         if span:
             self._await(start + span.start, start + span.stop, partial(self._on_quiet, start, span))

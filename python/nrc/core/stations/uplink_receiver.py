@@ -93,11 +93,19 @@ class UplinkReceiver(Receiver[Turn]):
         self._frame_start = frame_start
         self._quiet = self._quiet_span(sounding)
         self._ranging = self._answered >= 0 and self.roster.wants_signature(self._answered)
-        first = link.uplink_start + MIN_DELAY if self._ranging else link.blank_start
-        first = self._quiet.start if self._quiet else first
         symbols = link.uplink_symbols(sounding) + link.report_symbols
-        last = link.blank_start + symbols * link.symbol_len
-        self._await(frame_start + first, frame_start + last, self._on_uplink)
+        self._last = frame_start + link.blank_start + symbols * link.symbol_len
+        first = link.uplink_start + MIN_DELAY if self._ranging else link.blank_start
+        self._first = frame_start + first
+        if self._quiet:  # it passes long before the uplink, which then need not wait for it
+            span = self._quiet
+            self._await(frame_start + span.start, frame_start + span.stop, self._on_quiet)
+        else:
+            self._await(self._first, self._last, self._on_uplink)
+
+    def _on_quiet(self) -> None:
+        self._listen_to_quiet(self._frame_start, self._quiet)
+        self._await(self._first, self._last, self._on_uplink)
 
     def _on_uplink(self) -> Turn | None:
         link, number, start = self.link, self._number, self.earliest_answer
@@ -106,7 +114,6 @@ class UplinkReceiver(Receiver[Turn]):
             frames += (self._good_from - start) // link.frame_len
             self.events.report("frame_skipped", "its time passed in an overflow", frames)
         else:
-            self._listen_to_quiet(self._frame_start, self._quiet)
             if self._ranging:
                 self._listen_to_signature()
             first = self._frame_start + link.blank_start

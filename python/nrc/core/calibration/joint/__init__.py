@@ -14,9 +14,17 @@ In the order in which `estimate` uses them:
 `shrinkage` and `smoothness` are the statistics that these share.
 """
 
-from .estimate import estimate_joint, fit_surveys
+from .estimate import estimate_joint, fit_surveys, refusing_singular
 from .inputs.reduction import reduce_capture
 from .inputs.survey import Survey, survey
 from .smoothness import smooth_share
 
-__all__ = ["Survey", "estimate_joint", "fit_surveys", "reduce_capture", "smooth_share", "survey"]
+__all__ = [
+    "Survey",
+    "estimate_joint",
+    "fit_surveys",
+    "reduce_capture",
+    "refusing_singular",
+    "smooth_share",
+    "survey",
+]

@@ -1,6 +1,7 @@
 """From captures to a calibration: choose what is alive, fit it, judge it, and refuse noise."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -50,8 +51,23 @@ def estimate_joint(
     """
     if len({capture.uplink.shape[2] for capture in captures}) > 1:
         raise ValueError("each sounding must have the same users; zero an absent user's uplink")
-    surveys = [survey(capture) for capture in captures]
-    return fit_surveys(surveys, array, importance or [1.0] * len(captures), earlier, any_users=True)
+    with refusing_singular():
+        surveys = [survey(capture) for capture in captures]
+        weights = importance or [1.0] * len(captures)
+        return fit_surveys(surveys, array, weights, earlier, any_users=True)
+
+
+@contextlib.contextmanager
+def refusing_singular(then: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """A system that cannot be solved is the data's fault, and must not stop a station."""
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        then()
+        raise SoundingError(
+            "sounding leaves the fit without a solution; check that the captures are distinct "
+            "measurements, and that the users echo the pilot"
+        ) from error
 
 
 def fit_surveys(
