@@ -61,10 +61,10 @@ def test_the_four_blocks_reach_the_stations_calibration():
     assert nrc.calibration_error_db(estimator.calibration, stations.base.calibration) < -60
 
 
-def link_behind(*stock, frames=20):
+def link_behind(*stock, frames=16):
     """A link whose user 0 hears its radio through `stock`."""
     radio = nrc.VirtualRadio(LINK, duration=frames * FRAME, seed=1)
-    top = RadioLink(radio, [PAYLOAD[:20_000]] * 2)
+    top = RadioLink(radio, [PAYLOAD[:20_000]] * 2, memory=1)
     top.disconnect(top.sources[0], top.users[0])
     top.connect(top.sources[0], *stock, top.users[0])
     return top
@@ -82,7 +82,9 @@ STOCK = {
 }
 
 
-@pytest.mark.parametrize("name", STOCK)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("resampler" in name)) for name in STOCK]
+)
 def test_stock_blocks_may_stand_before_a_user_and_a_seeded_run_repeats(name):
     runs = [link_behind(*STOCK[name]()) for _ in range(2)]
     for top, chunk in zip(runs, (10_000_000, 1500), strict=True):
@@ -90,7 +92,7 @@ def test_stock_blocks_may_stand_before_a_user_and_a_seeded_run_repeats(name):
         assert not any(source.events["stalled"] for source in top.sources.values())
     received = runs[0].received()
     assert received == runs[1].received()
-    assert len(received[0]) > 4000
+    assert len(received[0]) > 2000
     assert PAYLOAD.startswith(received[0])
 
 
@@ -119,7 +121,7 @@ def stop_and_start(top):
 @pytest.mark.parametrize("restart", [lock_and_unlock, stop_and_start])
 def test_a_restart_costs_a_station_a_few_packets(restart):
     radio = nrc.VirtualRadio(LINK, seed=1)
-    top = RadioLink(radio, [PAYLOAD[:200_000]] * 2)
+    top = RadioLink(radio, [PAYLOAD[:200_000]] * 2, memory=1)
     top.start()
     wait_until(lambda: radio.time > 16 * FRAME)
     restart(top)

@@ -88,7 +88,8 @@ damages = st.lists(
 BLOCKS = {
     "pilot_transmitter": (lambda: nrc.pilot_transmitter(LINK, clocked=True), [noise(0, 288)]),
     "ue_echo": (lambda: nrc.ue_echo(LINK), [noise(0, LINK.control_symbols(True) * 48)]),
-    "estimator": (lambda: nrc.estimator(LINK), uplink_frames(MODEL, [1])),
+    "estimator": (lambda: nrc.estimator(LINK, "iterative"), uplink_frames(MODEL, [1])),
+    "joint estimator": (lambda: nrc.estimator(LINK), uplink_frames(MODEL, [1])),
     "precoder": (
         lambda: nrc.precoder(LINK, calibration=MODEL.truth),
         [noise(0, 288), noise(1, 288)],
@@ -124,7 +125,9 @@ def damaged(frame, damage_list):
     return source(items, tags)
 
 
-@pytest.mark.parametrize("name", BLOCKS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("joint" in name)) for name in BLOCKS]
+)
 @seeded
 @given(first=damages, second=damages, chunk=chunks)
 def test_the_next_good_frame_comes_out_right(name, first, second, chunk):

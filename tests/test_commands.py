@@ -38,7 +38,12 @@ def test_the_seed_decides_the_demo(gr_nrc):
 
 
 @pytest.mark.parametrize(
-    "options", [[], ["--method", "iterative"], ["--radio", "virtual", "--frames", 3]]
+    "options",
+    [
+        [],
+        ["--method", "iterative"],
+        pytest.param(["--radio", "virtual", "--frames", 3], marks=pytest.mark.slow),
+    ],
 )
 def test_the_demo_on_measured_channels(gr_nrc, data, options):
     channels = data / "renew/channels.npy"

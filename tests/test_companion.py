@@ -131,7 +131,7 @@ top.wait()
     ("folder", "place"),
     [
         (EXAMPLES, "method_on_radios downlink_0 1 8"),
-        (EXAMPLES, "virtual_radio user_equipment_1 2 4"),
+        pytest.param(EXAMPLES, "virtual_radio user_equipment_1 2 4", marks=pytest.mark.slow),
         pytest.param(EXAMPLES, "symbols_qt monitor 0 4", marks=pytest.mark.slow),
         pytest.param(RELEASED, "virtual_radio user_equipment_1 2 4", marks=pytest.mark.slow),
         pytest.param(RELEASED, "symbols_qt monitor 0 4", marks=pytest.mark.slow),

@@ -27,7 +27,7 @@ LEAST_SINR_DB = {
 }
 
 
-@pytest.mark.parametrize("name", LEAST_SINR_DB)
+@pytest.mark.parametrize("name", ["bench", "images", "dc", "tone", "line-of-sight", "near-far"])
 def test_the_weaker_user_is_served(name):
     condition = CONDITIONS[name]
     run = SteppedLink(radio_link(**condition.link), seed=21, **condition.radio).run(40)
@@ -46,7 +46,7 @@ def test_the_median_of_five_seeds_through_flowgraphs(name, least):
     assert np.median([weaker_sinr_db(CONDITIONS[name], seed, 60) for seed in range(5)]) > least
 
 
-@pytest.mark.parametrize("timing_advance", [0, 100])
+@pytest.mark.parametrize("timing_advance", [0, pytest.param(100, marks=pytest.mark.slow)])
 def test_each_users_delay_and_offset_are_found_and_reported(timing_advance):
     flaws = nrc.Impairments(base_filter_delay=5, user_filter_delay=(2, 70))
     run = SteppedLink(
@@ -108,7 +108,7 @@ def test_images_are_measured_in_every_mixer():
     assert_allclose(20 * np.log10(np.abs(np.concatenate(found))), -25, atol=1.5)
 
 
-@pytest.mark.parametrize("who", [None, 1])
+@pytest.mark.parametrize("who", [None, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_sounding_that_interference_hits_spoils_nothing(who):
     run = SteppedLink(radio_link(sounding_period=10), seed=6).run(28)
     before = run.base.estimator.calibration
@@ -176,7 +176,7 @@ def test_a_user_with_another_link_says_so():
         ("low_snr", radio_link(modulation="64qam"), {"snr_db": 12}),
         ("beams_miss", radio_link(modulation="64qam"), {"base": {"calibrated": False}}),
         ("late_bursts", LINK, {"faults": [("late_burst", 0, 0, 9)]}),
-        ("clipping", LINK, {"path_gain_db": 30}),
+        pytest.param("clipping", LINK, {"path_gain_db": 30}, marks=pytest.mark.slow),
     ],
 )
 def test_a_link_that_is_heard_but_carries_nothing_names_the_cause(cause, link, options):

@@ -50,6 +50,7 @@ def check_installation(prefix, python, **environment):
 
 
 @pytest.mark.timeout(300)
+@pytest.mark.slow
 def test_cmake_installs_tests_and_uninstalls(tmp_path):
     if not shutil.which("cmake"):
         pytest.skip("CMake is not installed")

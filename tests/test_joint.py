@@ -63,11 +63,14 @@ def test_a_wrong_s_costs_under_a_decibel():
     assert score("A wrong S given")[0] < score("Random phases")[0] + 1
 
 
+@pytest.mark.slow
 def test_with_ripple_the_whole_band_beats_groups():
     assert score("Wideband, ripple", 1)[0] < score("Wideband, ripple, in groups", 1)[0] - 3
 
 
-@pytest.mark.parametrize(("rows", "users", "limit"), [(2, 1, -19), (8, 8, -38)])
+@pytest.mark.parametrize(
+    ("rows", "users", "limit"), [pytest.param(2, 1, -19, marks=pytest.mark.slow), (8, 8, -38)]
+)
 def test_delays_in_multipath_with_one_user_or_many(rows, users, limit):
     for seed in range(8):
         channel = model(rows, 4, users, None, seed, taps=4, random_phases=True, max_delay=2)

@@ -213,6 +213,7 @@ def test_real_routers_predict_a_held_out_user(routers, used):
     assert max(errors - verdicts) < 6
 
 
+@pytest.mark.slow
 def test_real_packets_fit_as_one_through_their_steps(routers):
     packets, limit = routers
     alone, together = (nrc.estimate(each, LINE) for each in (packets[3], packets[:4]))

@@ -24,10 +24,10 @@ FRAME = LINK.frame_len / LINK.samp_rate
     "options",
     [
         [],
-        ["--locked"],
-        ["--array", "3x4", "--users", "4"],
+        pytest.param(["--locked"], marks=pytest.mark.slow),
+        pytest.param(["--array", "3x4", "--users", "4"], marks=pytest.mark.slow),
         pytest.param(["--array", "4x8", "--users", "8"], marks=pytest.mark.slow),
-        ["--modulation", "64qam", "--pilot-snr", "32"],
+        pytest.param(["--modulation", "64qam", "--pilot-snr", "32"], marks=pytest.mark.slow),
     ],
 )
 def test_the_demo_comes_close_to_the_true_calibration(gr_nrc, options):
@@ -49,7 +49,7 @@ def test_the_median_of_ten_seeds():
 
 def run_link(faults=(), frames=34, link=LINK, chunk=10_000_000, **options):
     radio = nrc.VirtualRadio(link, duration=frames * FRAME, faults=faults, seed=2)
-    top = RadioLink(radio, [bytes(range(256)) * 200] * 2, **options)
+    top = RadioLink(radio, [bytes(range(256)) * 200] * 2, **{"memory": 2} | options)
     nrc.run(top, 100, chunk)
     return top
 
@@ -57,15 +57,15 @@ def run_link(faults=(), frames=34, link=LINK, chunk=10_000_000, **options):
 @pytest.mark.parametrize(
     ("kind", "user", "frames", "event", "most_lost"),
     [
-        ("overflow", None, 1, "overflow", [1, 1]),
+        pytest.param("overflow", None, 1, "overflow", [1, 1], marks=pytest.mark.slow),
         ("overflow", None, 4, "frame_skipped", [6, 6]),
         ("overflow", 0, 1, "overflow", [4, 0]),
         ("late_burst", None, 1, "late_burst", [2, 2]),
-        ("late_burst", 1, 1, "late_burst", [0, 1]),
+        pytest.param("late_burst", 1, 1, "late_burst", [0, 1], marks=pytest.mark.slow),
         ("fade", 0, 0.5, "missed_beacon", [2, 0]),
-        ("silence", 1, 5, "user_silent", [0, 5]),
+        pytest.param("silence", 1, 5, "user_silent", [0, 5], marks=pytest.mark.slow),
         ("phase_jump", None, 1, "phase_jump", [6, 6]),
-        ("retune", None, 1, "retune", [4, 4]),
+        pytest.param("retune", None, 1, "retune", [4, 4], marks=pytest.mark.slow),
     ],
 )
 def test_a_fault_costs_only_its_frames_and_is_counted(kind, user, frames, event, most_lost):
@@ -107,7 +107,11 @@ def test_a_seeded_run_repeats_exactly_at_any_chunk_size():
 
 def test_a_frame_that_leaves_a_host_too_little_time_is_late():
     hasty, patient = (
-        run_link(link=radio_link(data_symbols=5, sounding_period=1, echo_gap=gap), frames=10)
+        run_link(
+            link=radio_link(data_symbols=5, sounding_period=1, echo_gap=gap),
+            frames=10,
+            method="iterative",
+        )
         for gap in (100e-6, 1.2e-3)
     )
     assert all(user.events["late_burst"] > 2 for user in hasty.users)

@@ -63,6 +63,7 @@ def test_rivals_recover_a_diagonal_b_exactly_without_noise(rival, layout):
     nrc.precoder(link, calibration=calibration)
 
 
+@pytest.mark.filterwarnings("ignore:Antenna 7 is left out")
 def test_neighbour_ls_beats_argos_in_noise_and_both_leave_out_a_dead_antenna():
     channel = model(8, 8, 2, coupling_db=-300)
     paths, array = channel.measure(30), channel.link.array

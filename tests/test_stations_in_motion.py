@@ -51,7 +51,7 @@ def test_the_sinr_and_what_is_reported(doppler, least_db):
 @pytest.mark.parametrize(
     ("link", "radio", "doppler", "gain_db"),
     [
-        pytest.param({}, BENCH, WALKING, 10, id="bench"),
+        pytest.param({}, BENCH, WALKING, 10, id="bench", marks=slow),
         pytest.param({}, BENCH, 0, 1, id="bench, still", marks=slow),
         pytest.param({"locked": True}, BENCH, WALKING, 10, id="bench, locked", marks=slow),
         pytest.param({}, {"snr_db": 5}, 4, 1.5, id="low SNR", marks=slow),

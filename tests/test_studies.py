@@ -81,7 +81,18 @@ def test_intervals_are_students():
     assert (row.ci95_low, row.ci95_high) == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", [name for name in STUDIES if name != "accuracy"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(
+            name,
+            marks=[pytest.mark.slow]
+            * (name not in ("users", "mobility", "phases", "frequency-offset")),
+        )
+        for name in STUDIES
+        if name != "accuracy"
+    ],
+)
 def test_each_study_writes_a_plot_and_a_table_for_another_array(gr_nrc, name):
     result = gr_nrc("study", name, "--array", "2x3", "--trials", 2, "--workers", 1)[name]
     rows = list(csv.DictReader(Path(result["csv"]).read_text().splitlines()))
@@ -151,6 +162,7 @@ def test_overrides_reach_the_trials(gr_nrc, data):
     assert len(set(results)) == len(results)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers(gr_nrc):
     alone = gr_nrc("study", "coupling", *SMALL, "--workers", 1)
     assert gr_nrc("study", "coupling", *SMALL, "--workers", 3) == alone

@@ -16,7 +16,7 @@ _HEAD_START = 0.5  # seconds, for the flowgraph to start
 
 @contextlib.contextmanager
 def feeding(path: Path, ports: int, rate: float, piece: int, seconds: float) -> Iterator[tuple]:
-    """Play a file of (port, time) round and round, each piece, port by port, when its time has passed.
+    """Loop a file of (port, time): each piece, port by port, when its time has passed.
 
     Yields a descriptor to read them from, and `time.monotonic` at the first sample.
     """

@@ -80,7 +80,7 @@ class qa_precoder(gr_unittest.TestCase):
         top.connect(source(data, [(0, "packet_len", data.size)], repeat=True), slow, block, sink)
         top.start(100)
         for change in [lambda: block.set_calibrated(False), lambda: block.set_scheme("mrt"), None]:
-            wanted, deadline = len(sink.data()) + 3 * 864, time.monotonic() + 30
+            wanted, deadline = block.nitems_written(0) + 3 * 864, time.monotonic() + 30
             while len(sink.data()) < wanted and time.monotonic() < deadline:
                 time.sleep(0.01)
             (change or top.stop)()
