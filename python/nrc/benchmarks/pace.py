@@ -1,6 +1,7 @@
 """The stations fed at the sample clock, as a radio feeds them."""
 
 import contextlib
+import os
 import tempfile
 import time
 from collections import deque
@@ -89,7 +90,9 @@ def answering(user: int | None, repeats: int) -> Timing:
         top.connect((block, port), (watch, port))
     causes = _note_causes(block.station)
     with _paced(top, samples, block, repeats * _SECONDS) as began:
+        before = _stolen_seconds()
         run(top)
+        stolen = (_stolen_seconds() - before) / (repeats * _SECONDS)
 
     due, whole = np.transpose(watch.bursts)
     whole -= began
@@ -98,7 +101,7 @@ def answering(user: int | None, repeats: int) -> Timing:
     note = (
         f"{np.mean(due - whole >= _MARGIN):.2%} of {len(due)} bursts were whole 1 ms early; "
         f"answers took {median * 1e3:.1f} ms in the median, and {slow * 1e3:.1f} ms at the 99th "
-        "percentile"
+        f"percentile; a hypervisor took {stolen:.1%} of a core"
     )
     allowed = float(np.min(due - whole + answers)) - _MARGIN
     work = f"{name_of(link, user)}, answering at the sample clock, 99th percentile"
@@ -122,6 +125,12 @@ def searching(repeats: int) -> Timing:
     spent = min(search() for _ in range(repeats))
     work = "user_equipment, searching 15 kHz either way, processor time"
     return Timing(work, spent, "real time", seconds, f"{spent / seconds:.0%} of a core")
+
+
+def _stolen_seconds() -> float:
+    """The time for which Linux has had to wait for its cores. Much of it spoils any deadline."""
+    stat = Path("/proc/stat")
+    return int(stat.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if stat.exists() else 0.0
 
 
 def _note_causes(station: Any) -> list[int]:

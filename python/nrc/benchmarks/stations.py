@@ -79,17 +79,24 @@ def large_array(repeats: int) -> Timing:
     return _flat_out(link, None, 10, repeats, "fft_len 256, 60 data symbols")
 
 
-def virtual_radio(repeats: int) -> Timing:
-    """All three stations and the air, with calibrations fitted in the frames' own time."""
+def virtual_radio(background: bool, repeats: int) -> Timing:
+    """All three stations and the air. Without `background`, time stands still during each fit."""
     link, frames = DEFAULT_LINK, 400
     duration = frames * link.frame_len / link.samp_rate
 
     def simulate() -> None:
-        run(RadioLink(VirtualRadio(link, duration=duration), [_PAYLOAD] * link.users, repeat=True))
+        radio = VirtualRadio(link, duration=duration)
+        run(RadioLink(radio, [_PAYLOAD] * link.users, repeat=True, background=background))
 
     (seconds,) = best_times(repeats, simulate)
     note = f"{seconds / duration:.1f} times as long as real time"
-    return Timing(f"Virtual radio, 8 x 2, {frames} frames", seconds, "real time", duration, note)
+    return Timing(
+        f"Virtual radio, 8 x 2, {frames} frames, background={background}",
+        seconds,
+        "real time",
+        duration,
+        note,
+    )
 
 
 def _flat_out(link: Link, user: int | None, periods: int, repeats: int, kind: str) -> Timing:

@@ -36,7 +36,8 @@ BENCHMARKS: dict[str, Callable[[int], Timing]] = {
     "user-paced": partial(pace.answering, 0),
     "user-searching": pace.searching,
     "base-station-large": stations.large_array,
-    "virtual-radio": stations.virtual_radio,
+    "virtual-radio": partial(stations.virtual_radio, True),
+    "virtual-radio-repeatable": partial(stations.virtual_radio, False),
 }
 
 

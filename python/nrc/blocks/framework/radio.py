@@ -55,6 +55,9 @@ class RadioBlock(Block):
     def _receive(self, streams: list[Array]) -> None:
         raise NotImplementedError
 
+    def _use_spare_time(self) -> None:
+        """All input is taken, and all output has gone."""
+
     def _timed(self, start: int) -> dict[str, Any]:
         """Return the tag of a burst that is to begin at this sample."""
         clock = self._receiver.clock
@@ -88,6 +91,8 @@ class RadioBlock(Block):
                     consume(port, count)
                 self._post_progress()
             if not any(self._queues):
+                if not busy:
+                    self._use_spare_time()
                 return busy
             busy = True
             self._flush()

@@ -101,6 +101,9 @@ class base_station(FrameKeeper):
         for burst in self.station.receive(streams):
             self._emit_burst(burst.samples, burst.number, self._timed(burst.start))
 
+    def _use_spare_time(self) -> None:
+        self.station.estimator.channels.catch_up()
+
     def _announce(self) -> None:
         if self._unannounced:  # the one that it started from, for a display to show
             self._send("calibration", self._unannounced)

@@ -67,6 +67,7 @@ class ChannelTracker:
         self._as_they_came: dict[int, Array] = {}  # and the estimates of those that it does not
         self._turns = np.zeros((link.users, len(band.nodes)), np.complex64)
         self._rest: Rest | None = None
+        self._put_off: tuple[int, int, Array, float] | None = None  # the arguments of `_take`
         self.jumped = False
 
     def add(self, frame: int, channel: Array, noise: float, heard: Array) -> None:
@@ -74,6 +75,7 @@ class ChannelTracker:
 
         `noise` is the variance of the estimate's error, or less. Frames may be missing.
         """
+        self.catch_up()
         if not 0 < np.vdot(channel, channel).real < math.inf:
             heard = np.zeros_like(heard)
         if self._frame is not None and not 0 < frame - self._frame < MEMORY:
@@ -81,11 +83,19 @@ class ChannelTracker:
         gap = 1 if self._frame is None else frame - self._frame
         self._served = [user for user, is_heard in enumerate(heard.tolist()) if is_heard]
         by_user = channel.transpose(2, 0, 1)
-        if self._rest and gap < REST_FRAMES and self._rest.holds(by_user, self._served):
+        if self._rest and gap <= REST_FRAMES and self._rest.holds(by_user, self._served):
             for user in self._served:
                 self._tracks[user].last_frame = frame
+            if gap == REST_FRAMES:  # the held channel serves once more, and no burst need wait
+                self._put_off = (frame, gap, by_user, noise)
         else:
             self._take(frame, gap, by_user, noise)
+
+    def catch_up(self) -> None:
+        """Learn from an uplink that `add` has put off. The next `add` does so at the latest."""
+        if put_off := self._put_off:
+            self._put_off = None
+            self._take(*put_off)
 
     def _take(self, frame: int, gap: int, by_user: Array, noise: float) -> None:
         self._frame, self.jumped, self._as_they_came, self._rest = frame, False, {}, None

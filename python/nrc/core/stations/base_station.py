@@ -83,6 +83,7 @@ class BaseStation:
 
     def _report(self) -> None:
         measurements, channels = self.receiver.measurements(), self.estimator.channels
+        channels.catch_up()
         for name in ("doppler", "prediction_error_db"):
             values = getattr(channels, name).tolist()
             measurements[name] = [value if np.isfinite(value) else None for value in values]
