@@ -70,7 +70,7 @@ class BackgroundFitter(Fitter):
     def submit(self, job: Job) -> bool:
         if self.unfinished >= (_BACKLOG if self._thorough else _LAZY_BACKLOG):
             return False
-        self.unfinished += 1
+        self.unfinished, self._era = self.unfinished + 1, job.era
         self._jobs.put(job)
         return True
 
@@ -107,6 +107,9 @@ class BackgroundFitter(Fitter):
             _write(child.stdin, sys.path)
             _write(child.stdin, (Fitter(self.tracker, self.save_path), self._thorough))
             while not self._may_leave and (job := self._jobs.get()):
+                if job.era < self._era and not self._thorough:  # users wait for a newer one
+                    self._results.put(Outcome(None, job.era, []))
+                    continue
                 _write(child.stdin, job)
                 result = pickle.load(child.stdout)
                 self._results.put(result)

@@ -47,13 +47,13 @@ class SoundingPolicy:
     def watch(
         self, frame: int, heard: Array, calibrated: Array, jumped: bool, fitting: bool
     ) -> int | None:
-        """Return the frame in which to sound, if one is wanted. Nothing is while `fitting`."""
+        """Return the frame in which to sound, if any. While `fitting`, only news counts."""
         link = self._link
         users = {user for user, is_heard in enumerate(heard.tolist()) if is_heard}
         newcomers = link.sounding_period > 0 and not users <= self._known
         self._known |= users
         self._due |= jumped or newcomers
-        if fitting or frame < self._quiet_until:
+        if (fitting and not self._due) or frame < self._quiet_until:
             return None
         if self._due or not all(calibrated[user] for user in users):
             self._follow_ups = [frame + n for n in _FOLLOW_UPS if n < link.sounding_period]
