@@ -1,7 +1,6 @@
 """Fitting in a process of its own. On a thread it would hold Python's lock against the frames."""
 
 import contextlib
-import os
 import pickle
 import queue
 import subprocess
@@ -21,10 +20,6 @@ _PROGRAM = (
     "import os, pickle, sys; hasattr(os, 'nice') and os.nice(19); "  # before the imports
     "sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import serve; serve()"
-)
-# Linux gives a new session half the processor, however nice the child is.
-_APART: dict[str, Any] = (
-    {"process_group": 0} if sys.version_info >= (3, 11) else {"start_new_session": True}
 )
 _BACKLOG, _LAZY_BACKLOG = 3, 12  # soundings that may be unfinished; a check is soon done
 _REST = 4  # times as long as a fit took, for which soundings without news are only checked
@@ -91,12 +86,12 @@ class BackgroundFitter(Fitter):
     def _relay(self) -> None:
         try:
             # Not multiprocessing: that would run the user's flowgraph script again in the child.
-            # In a group of its own, the child is spared Ctrl-C, and ends when its input does.
+            # In a session of its own, the child is spared Ctrl-C, and ends when its input does.
             child = self._child = subprocess.Popen(
                 [sys.executable, "-c", _PROGRAM],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                **_APART,
+                start_new_session=True,
             )
         except OSError as error:
             self._results.put(error)
@@ -143,13 +138,6 @@ def serve() -> None:
             except Exception as error:
                 result = error
             _write(answers, result)
-            _stand_back()
-
-
-def _stand_back() -> None:
-    """Have Linux count this core as idle, so that waking threads leave the station's alone."""
-    with contextlib.suppress(AttributeError, OSError):
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 
 def _write(pipe: IO[bytes], value: Any) -> None:
