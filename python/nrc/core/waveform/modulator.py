@@ -47,6 +47,7 @@ class Modulator:
 
 def _aligned_zeros(*shape: int) -> Array:
     """FFTW's plan depends on where an array begins, so begin each on a cache line."""
-    room = np.zeros(int(np.prod(shape)) + 8, np.complex64)
+    # Unlike `zeros`, this maps the pages now, and not during the first bursts.
+    room = np.full(int(np.prod(shape)) + 8, 0, np.complex64)
     first = -room.ctypes.data % 64 // room.itemsize
     return room[first : first + len(room) - 8].reshape(shape)
