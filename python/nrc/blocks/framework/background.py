@@ -7,7 +7,6 @@ import subprocess
 import sys
 import threading
 import time
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -22,7 +21,6 @@ _PROGRAM = (
     "sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import serve; serve()"
 )
-_SESSION_NICENESS = 8  # on a loaded machine, a sixth of the share of any other session
 _BACKLOG, _LAZY_BACKLOG = 3, 12  # soundings that may be unfinished; a check is soon done
 _REST = 4  # times as long as a fit took, for which soundings without news are only checked
 
@@ -98,9 +96,6 @@ class BackgroundFitter(Fitter):
         except OSError as error:
             self._results.put(error)
             return
-        # Linux shares the processor between sessions first, however nice their processes are.
-        with contextlib.suppress(OSError):
-            Path(f"/proc/{child.pid}/autogroup").write_text(str(_SESSION_NICENESS))
         assert child.stdin
         assert child.stdout
         try:
